@@ -1,0 +1,54 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import tseslint from 'typescript-eslint';
+
+/** The folders of server/. Each may import only from those after it. */
+const layers = [
+  'cli',
+  'connection',
+  'commands',
+  'scripting',
+  'keyspace',
+  'cluster',
+  'shard',
+  'raft',
+  'wal',
+  'bitcask',
+  'admin',
+  'resp',
+  'host',
+];
+
+const forbidImports = (files, regex, message) => ({
+  files,
+  rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+});
+
+export default defineConfig(
+  { ignores: ['dist', 'firkin-data'] },
+  js.configs.recommended,
+  tseslint.configs.recommended,
+  { files: ['**/*.js'], rules: { 'no-undef': 'off' } },
+  {
+    files: ['server/**/*.ts', 'operator/**/*.ts'],
+    extends: [tseslint.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      eqeqeq: 'error',
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
+      // Indexing is typed as always present, so this rule would call every bounds check needless.
+      '@typescript-eslint/no-unnecessary-condition': 'off',
+    },
+  },
+  layers.map((layer, depth) =>
+    forbidImports(
+      [`server/${layer}/**/*.ts`],
+      `^(\\.\\./)+(${['operator', ...layers.slice(0, depth)].join('|')})/|^@kubernetes/`,
+      'Imports point down the list of layers in eslint.config.js, never up.',
+    ),
+  ),
+  forbidImports(['operator/**/*.ts'], '/server/(?!admin/)', 'The operator knows the server only by server/admin/.'),
+);

@@ -1,0 +1,21 @@
+/** The bounds that a user can meet. docs/limits.md states them. */
+
+export const KIB = 1024;
+export const MIB = 1024 * KIB;
+
+/** One argument of a request, and so one value as it is sent. */
+export const MAX_ARGUMENT_BYTES = 128 * MIB;
+/** One request with all its arguments, and all the requests queued in one `MULTI`. */
+export const MAX_REQUEST_BYTES = 256 * MIB;
+export const MAX_ARGUMENTS = 1024 * 1024;
+export const MAX_INLINE_BYTES = 64 * KIB;
+/** What a client may send in one request before it has authenticated. These are Redis's figures. */
+export const MAX_ARGUMENTS_BEFORE_AUTH = 10;
+export const MAX_ARGUMENT_BYTES_BEFORE_AUTH = 16 * KIB;
+/** The records that one command, transaction or script may write in one shard. */
+export const MAX_EFFECT_BYTES = 256 * MIB;
+export const MAX_REPLY_BYTES = 512 * MIB;
+
+export const MAX_SHARDS = 256;
+export const MAX_MEMBERS = 16;
+export const DATABASES = 16;
