@@ -28,6 +28,8 @@ export interface Scope {
   sharedRecords(): Records;
   /** This member's replica of shard 0, possibly behind, for reading cluster-wide state without a round trip. */
   peekSharedRecords(): Records;
+  /** True if `sharedRecords` can be had without another member's help. */
+  readonly sharedIsLocal: boolean;
 
   /** Sends a message to the subscribers on every member, if and when the attempt commits. Returns their number. */
   publish(channel: Buffer, message: Buffer, sharded: boolean): number;

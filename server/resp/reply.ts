@@ -34,3 +34,6 @@ export interface Reply {
 
 /** Thrown to answer the current command with this error. The message starts with its code. */
 export class ReplyError extends Error {}
+
+/** As `ReplyError`, but the whole command, transaction or script is undone first. */
+export class Abort extends ReplyError {}
