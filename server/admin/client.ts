@@ -1,0 +1,168 @@
+import net from 'node:net';
+import RedisParser from 'redis-parser';
+import { errorCode } from '../host/disk.ts';
+import { formatAddress } from '../host/network.ts';
+import type { ShardDigest } from './digest.ts';
+import type { MemberRole, MemberStatus } from './status.ts';
+
+const DEFAULT_TIMEOUT_MS = 15_000;
+
+/** A member's client port. */
+export interface AdminTarget {
+  readonly host: string;
+  readonly port: number;
+  readonly password?: string | undefined;
+  /** The deadline for connecting, and for each command. The default outlasts a member's wait for a leader. */
+  readonly timeoutMs?: number | undefined;
+}
+
+/** Every failure of the admin client. */
+export class AdminError extends Error {
+  /**
+   * Of a reply, its first word: `ERR`, `TRYAGAIN`, `UNCERTAIN`, `NOAUTH`, `WRONGPASS`, `LOADING`.
+   * Otherwise `TIMEOUT`, `CLOSED`, `PROTOCOL` or the system's code, such as `ECONNREFUSED`.
+   */
+  readonly code: string;
+  /** True if the member sent this error. If not, a command that was sent may or may not have taken effect. */
+  readonly replied: boolean;
+
+  constructor(code: string, message: string, replied: boolean) {
+    super(message);
+    this.code = code;
+    this.replied = replied;
+  }
+}
+
+interface Call {
+  readonly deadline: NodeJS.Timeout;
+  resolve(reply: unknown): void;
+  reject(error: AdminError): void;
+}
+
+/**
+ * One connection to one member, for the `FIRKIN` commands. Without `shard`, a command covers every shard.
+ * It never reconnects or retries: after an error that is not a reply, every call fails with that error.
+ */
+export class AdminClient {
+  readonly #address: string;
+  readonly #timeoutMs: number;
+  readonly #socket: net.Socket;
+  readonly #calls: Call[] = [];
+  #failure: AdminError | undefined;
+
+  /** Resolves once the member has answered, and has accepted the password if there is one. */
+  static async connect(target: AdminTarget): Promise<AdminClient> {
+    const client = new AdminClient(target);
+    try {
+      await client.#call(target.password === undefined ? ['PING'] : ['AUTH', target.password]);
+      return client;
+    } catch (error) {
+      client.close();
+      throw error;
+    }
+  }
+
+  private constructor({ host, port, timeoutMs = DEFAULT_TIMEOUT_MS }: AdminTarget) {
+    this.#address = formatAddress(host, port);
+    this.#timeoutMs = timeoutMs;
+    const parser = new RedisParser({
+      returnReply: (reply: unknown) => this.#takeCall()?.resolve(reply),
+      returnError: ({ message }: Error) => {
+        this.#takeCall()?.reject(new AdminError(message.split(' ', 1)[0], message, true));
+      },
+      returnFatalError: () => this.#fail('PROTOCOL', 'its reply is not RESP; is this the client port?'),
+    });
+    this.#socket = net
+      .connect({ host, port, noDelay: true })
+      .on('data', (chunk) => parser.execute(chunk))
+      // A name with several addresses fails with an AggregateError, which has a code and no message.
+      .on('error', (error) => this.#fail(errorCode(error) ?? 'CLOSED', error.message || (errorCode(error) ?? '')))
+      .on('close', () => this.#fail('CLOSED', 'the connection was closed'));
+  }
+
+  status(): Promise<MemberStatus> {
+    return this.#json(['STATUS']);
+  }
+
+  /** Makes this blank member a cluster of one. */
+  async init(): Promise<void> {
+    await this.#firkin(['INIT']);
+  }
+
+  /** Adds the member whose peer port is at `peerAddress`, and returns its ID. It may not have caught up yet. */
+  async addMember(peerAddress: string, role: MemberRole = 'voter', shard?: number): Promise<string> {
+    return String(await this.#firkin(['MEMBER', 'ADD', peerAddress, role.toUpperCase()], shard));
+  }
+
+  async promote(id: string, shard?: number): Promise<void> {
+    await this.#firkin(['MEMBER', 'PROMOTE', id], shard);
+  }
+
+  async remove(id: string, shard?: number): Promise<void> {
+    await this.#firkin(['MEMBER', 'REMOVE', id], shard);
+  }
+
+  /** Makes the member `id` the leader. */
+  async transfer(id: string, shard?: number): Promise<void> {
+    await this.#firkin(['TRANSFER', id], shard);
+  }
+
+  /** Starts compaction on this member. `status` shows its progress. */
+  async compact(shard?: number): Promise<void> {
+    await this.#firkin(['COMPACT'], shard);
+  }
+
+  /** Compares the members' replicas. */
+  digest(shard?: number): Promise<ShardDigest[]> {
+    return this.#json(['DIGEST'], shard);
+  }
+
+  close(): void {
+    this.#fail('CLOSED', 'the connection was closed');
+  }
+
+  async #json<T>(words: readonly string[], shard?: number): Promise<T> {
+    const reply = await this.#firkin(words, shard);
+    try {
+      return JSON.parse(String(reply)) as T;
+    } catch {
+      throw new AdminError('PROTOCOL', `${this.#address}: its reply to FIRKIN ${words[0]} is not JSON`, false);
+    }
+  }
+
+  #firkin(words: readonly string[], shard?: number): Promise<unknown> {
+    return this.#call(['FIRKIN', ...words, ...(shard === undefined ? [] : ['SHARD', String(shard)])]);
+  }
+
+  #call(words: readonly string[]): Promise<unknown> {
+    if (this.#failure !== undefined) return Promise.reject(this.#failure);
+    return new Promise((resolve, reject) => {
+      const deadline = setTimeout(() => this.#fail('TIMEOUT', `no reply in ${this.#timeoutMs} ms`), this.#timeoutMs);
+      this.#calls.push({ deadline, resolve, reject });
+      const bulks = words.map((word) => `$${Buffer.byteLength(word)}\r\n${word}\r\n`);
+      this.#socket.write(`*${words.length}\r\n${bulks.join('')}`);
+    });
+  }
+
+  #takeCall(): Call | undefined {
+    const call = this.#calls.shift();
+    clearTimeout(call?.deadline);
+    return call;
+  }
+
+  #fail(code: string, cause: string): void {
+    this.#failure ??= new AdminError(code, `${this.#address}: ${cause}`, false);
+    this.#socket.destroy();
+    while (this.#calls.length > 0) this.#takeCall()?.reject(this.#failure);
+  }
+}
+
+/** Connects, runs `use`, and closes. */
+export async function withAdmin<T>(target: AdminTarget, use: (client: AdminClient) => Promise<T>): Promise<T> {
+  const client = await AdminClient.connect(target);
+  try {
+    return await use(client);
+  } finally {
+    client.close();
+  }
+}
