@@ -26,10 +26,11 @@ export interface Scope {
   recordsAt(shard: number): Records;
   /** Shard 0, with the right to the cluster-wide state (scripts, users) that it keeps. */
   sharedRecords(): Records;
-  /** This member's replica of shard 0, possibly behind, for reading cluster-wide state without a round trip. */
+  /**
+   * This member's replica of shard 0, for reading cluster-wide state without making the attempt a cross-shard one.
+   * On shard 0's leader it is the newest state. Elsewhere it may be a message behind.
+   */
   peekSharedRecords(): Records;
-  /** True if `sharedRecords` can be had without another member's help. */
-  readonly sharedIsLocal: boolean;
 
   /** Sends a message to the subscribers on every member, if and when the attempt commits. Returns their number. */
   publish(channel: Buffer, message: Buffer, sharded: boolean): number;

@@ -1,0 +1,185 @@
+import { messageOf } from '../../host/assert.ts';
+import type { Clock } from '../../host/clock.ts';
+import type { Socket, SocketEvents } from '../../host/network.ts';
+import type { Flushable, Turn } from '../../host/turn.ts';
+import { FrameReader, FrameWriter, Lane, MAX_MESSAGE_BYTES } from './frames.ts';
+import { type Body, CallError, Refusal } from './procedure.ts';
+
+/** A message's first byte. `raft` goes on with a shard (u16); the others with an ID (u32) and a sized JSON text. */
+const Kind = { raft: 0, call: 1, answer: 2, refusal: 3, failure: 4 } as const;
+const RAFT_HEADER_BYTES = 3;
+const CALL_HEADER_BYTES = 9;
+/** The ID of a call that wants no answer. */
+const UNANSWERED = 0;
+/** A peer that lets more than this pile up is cut off. */
+const MAX_QUEUED_BYTES = 2 * MAX_MESSAGE_BYTES;
+
+export interface LinkEvents {
+  onRaft(link: Link, shard: number, message: Buffer): void;
+  onCall(link: Link, name: string, request: Body): Body | Promise<Body>;
+  onClose(link: Link, reason: string): void;
+}
+
+interface PendingCall {
+  resolve(response: Body): void;
+  reject(error: CallError): void;
+}
+
+/** One connection between two members. Either end sends Raft messages and makes calls over it. */
+export class Link implements SocketEvents, Flushable {
+  readonly #socket: Socket;
+  readonly #turn: Turn;
+  readonly #clock: Clock;
+  readonly #events: LinkEvents;
+  readonly #reader = new FrameReader((message) => this.#receive(message));
+  readonly #writer = new FrameWriter();
+  readonly #pending = new Map<number, PendingCall>();
+  #lastCallId = UNANSWERED;
+  #flushDue = false;
+  #congested = false;
+  #closed = false;
+  #heardMs: number;
+
+  constructor(socket: Socket, turn: Turn, clock: Clock, events: LinkEvents) {
+    this.#socket = socket;
+    this.#turn = turn;
+    this.#clock = clock;
+    this.#events = events;
+    this.#heardMs = clock.monotonicMs();
+    socket.start(this);
+  }
+
+  get closed(): boolean {
+    return this.#closed;
+  }
+
+  get silentMs(): number {
+    return this.#clock.monotonicMs() - this.#heardMs;
+  }
+
+  /** Takes time in which this process did not run off the other end's account. */
+  excuse(pausedMs: number): void {
+    this.#heardMs = Math.min(this.#heardMs + pausedMs, this.#clock.monotonicMs());
+  }
+
+  /** Lifts the limits that hold during the handshake. */
+  trust(): void {
+    this.#reader.maxMessageBytes = MAX_MESSAGE_BYTES;
+  }
+
+  sendRaft(lane: Lane, shard: number, message: readonly Buffer[]): void {
+    const header = Buffer.allocUnsafe(RAFT_HEADER_BYTES);
+    header[0] = Kind.raft;
+    header.writeUInt16LE(shard, 1);
+    this.#send(lane, [header, ...message]);
+  }
+
+  call(lane: Lane, name: string, request: Body): Promise<Body> {
+    return new Promise((resolve, reject) => {
+      if (this.#closed) throw new CallError('the link is closed', false);
+      this.#lastCallId = (this.#lastCallId % 0xffff_ffff) + 1;
+      this.#pending.set(this.#lastCallId, { resolve, reject });
+      this.#sendBody(lane, Kind.call, this.#lastCallId, name, request);
+    });
+  }
+
+  notify(lane: Lane, name: string, request: Body): void {
+    this.#sendBody(lane, Kind.call, UNANSWERED, name, request);
+  }
+
+  close(reason: string): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#socket.destroy();
+    this.#events.onClose(this, reason);
+    for (const call of this.#pending.values()) call.reject(new CallError(`the link was lost: ${reason}`, true));
+    this.#pending.clear();
+  }
+
+  flush(): void {
+    this.#flushDue = false;
+    while (this.#writer.queuedBytes > 0 && !this.#congested && !this.#closed) {
+      this.#congested = !this.#socket.write([this.#writer.take()]);
+    }
+    if (this.#writer.queuedBytes > MAX_QUEUED_BYTES) this.close('it reads too slowly');
+  }
+
+  onData(chunk: Buffer): void {
+    this.#heardMs = this.#clock.monotonicMs();
+    try {
+      this.#reader.feed(chunk);
+    } catch (thrown) {
+      this.close(messageOf(thrown));
+    }
+  }
+
+  onDrain(): void {
+    this.#congested = false;
+    this.#flushSoon();
+  }
+
+  onEnd(): void {
+    this.close('the other end closed it');
+  }
+
+  onClose(cause: Error | undefined): void {
+    this.close(cause?.message ?? 'the other end closed it');
+  }
+
+  #sendBody(lane: Lane, kind: number, id: number, name: string, body: Body): void {
+    const { bytes, ...fields } = body;
+    const json = JSON.stringify([name, lane, fields, bytes !== undefined]);
+    const head = Buffer.allocUnsafe(CALL_HEADER_BYTES + Buffer.byteLength(json));
+    head[0] = kind;
+    head.writeUInt32LE(id, 1);
+    head.writeUInt32LE(head.write(json, CALL_HEADER_BYTES), 5);
+    this.#send(lane, bytes === undefined ? [head] : [head, bytes]);
+  }
+
+  #send(lane: Lane, parts: Buffer[]): void {
+    if (this.#closed) return;
+    this.#writer.add(lane, parts);
+    this.#flushSoon();
+  }
+
+  #flushSoon(): void {
+    if (this.#flushDue) return;
+    this.#flushDue = true;
+    this.#turn.atEnd(this);
+  }
+
+  #receive(message: Buffer): void {
+    if (this.#closed) return;
+    const kind = message[0];
+    if (kind === Kind.raft) {
+      this.#events.onRaft(this, message.readUInt16LE(1), message.subarray(RAFT_HEADER_BYTES));
+      return;
+    }
+    const id = message.readUInt32LE(1);
+    const jsonEnd = CALL_HEADER_BYTES + message.readUInt32LE(5);
+    const json = message.toString('utf8', CALL_HEADER_BYTES, jsonEnd);
+    const [name, lane, body, hasBytes] = JSON.parse(json) as [string, Lane, { bytes?: Buffer }, boolean];
+    if (!Object.values(Lane).includes(lane)) throw new Error('a call names no lane');
+    if (hasBytes) body.bytes = message.subarray(jsonEnd);
+    if (kind === Kind.call) {
+      void this.#answer(lane, id, name, body);
+      return;
+    }
+    const call = this.#pending.get(id);
+    if (call === undefined) throw new Error('an answer matches no call');
+    this.#pending.delete(id);
+    if (kind === Kind.answer) call.resolve(body);
+    else call.reject(kind === Kind.refusal ? new Refusal(name) : new CallError(name, true));
+  }
+
+  /** In a refusal or a failure, the reason stands in the place of the name. */
+  async #answer(lane: Lane, id: number, name: string, request: Body): Promise<void> {
+    try {
+      const response = await this.#events.onCall(this, name, request);
+      if (id !== UNANSWERED) this.#sendBody(lane, Kind.answer, id, '', response);
+    } catch (thrown) {
+      const kind = thrown instanceof Refusal ? Kind.refusal : Kind.failure;
+      if (id !== UNANSWERED) this.#sendBody(lane, kind, id, messageOf(thrown), {});
+    }
+  }
+}
