@@ -97,8 +97,12 @@ export class ReplyWriter implements Reply {
   }
 
   double(value: number): void {
-    if (this.protocol === 3) this.#line(DOUBLE, formatDouble(value));
-    else this.bulk(formatDouble(value));
+    this.decimal(formatDouble(value));
+  }
+
+  decimal(text: string): void {
+    if (this.protocol === 3) this.#line(DOUBLE, text);
+    else this.bulk(text);
   }
 
   boolean(value: boolean): void {

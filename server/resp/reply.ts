@@ -19,6 +19,8 @@ export interface Reply {
   nullArray(): void;
   /** A bulk string in RESP2. */
   double(value: number): void;
+  /** A double that is formatted already. */
+  decimal(text: string): void;
   /** 1 or 0 in RESP2. */
   boolean(value: boolean): void;
   /** A bulk string in RESP2. */
