@@ -115,7 +115,8 @@ export function toTimeoutMs(arg: Buffer, unit: 'seconds' | 'milliseconds', nowMs
     unit === 'seconds'
       ? Math.ceil(toDouble(arg, 'ERR timeout is not a float or out of range') * 1000)
       : toInteger(arg, 'ERR timeout is not an integer or out of range');
-  if (timeoutMs < 0) fail('ERR timeout is negative');
+  // Redis converts seconds to a 64-bit integer, and too many of them come out negative.
+  if (timeoutMs < 0 || (unit === 'seconds' && timeoutMs >= 2 ** 63)) fail('ERR timeout is negative');
   if (timeoutMs + nowMs >= 2 ** 63) fail('ERR timeout is out of range');
   return Math.abs(timeoutMs);
 }

@@ -15,6 +15,8 @@ export const MAX_ARGUMENT_BYTES_BEFORE_AUTH = 16 * KIB;
 /** The records that one command, transaction or script may write in one shard. */
 export const MAX_EFFECT_BYTES = 256 * MIB;
 export const MAX_REPLY_BYTES = 512 * MIB;
+/** A string that grows by `APPEND`, `SETRANGE` or `SETBIT`. It is Redis's figure. */
+export const MAX_STRING_BYTES = 512 * MIB;
 
 export const MAX_SHARDS = 256;
 export const MAX_MEMBERS = 16;

@@ -121,3 +121,8 @@ export class ElementMap {
     return this.#base;
   }
 }
+
+/** Everything under `id` in the entry's shard, as one map. */
+export function elementsOf(entry: Entry, id: Buffer): ElementMap {
+  return new ElementMap({ entry, id, changed: false }, EMPTY);
+}
