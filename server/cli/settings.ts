@@ -1,0 +1,80 @@
+import { KIB, MAX_SHARDS, MIB } from '../host/limits.ts';
+import { address, boolean, hostName, integer, oneOf, path, port, ratio, size, type ValueType } from './value-types.ts';
+
+const GIB = 1024 * MIB;
+const TIB = 1024 * GIB;
+const HOUR_MS = 3_600_000;
+
+export interface Setting<T = unknown, Default = unknown> {
+  readonly type: ValueType<T>;
+  readonly default: Default;
+  readonly help: string;
+}
+
+function setting<T>(type: ValueType<T>, byDefault: NoInfer<T>, help: string): Setting<T, T> {
+  return { type, default: byDefault, help };
+}
+
+function optional<T>(type: ValueType<T>, help: string): Setting<T, undefined> {
+  return { type, default: undefined, help };
+}
+
+/**
+ * Every setting of `firkin server`. The key `dataDir` gives the flag `--data-dir`, the variable `FIRKIN_DATA_DIR` and
+ * the YAML key `data-dir`. After a change here, run `npm run docs:configuration`.
+ */
+export const SETTINGS = {
+  dataDir: optional(path, 'The directory that holds all that this member stores. It is made if missing. Required.'),
+  config: optional(path, 'A YAML file of settings.'),
+  logLevel: setting(oneOf('debug', 'info', 'warn', 'error'), 'info', 'The least severe messages that are logged.'),
+
+  bind: setting(hostName, '127.0.0.1', 'The address of all three ports. `::` is every address, IPv4 and IPv6.'),
+  port: setting(port, 6379, 'The port for Redis clients.'),
+  httpPort: setting(port, 9121, 'The port for /metrics, /healthz and /readyz.'),
+  passwordFile: optional(path, 'A file whose one line is the password that clients must give.'),
+  protectedMode: setting(boolean, true, 'Without a password, serve only clients on loopback.'),
+  maxClients: setting(integer(1, 1_000_000), 10_000, 'The most client connections that may be open at once.'),
+  clusterAware: setting(boolean, false, 'Look like Redis Cluster, so that clients can go straight to each leader.'),
+  announce: optional(address, 'The client address that `CLUSTER SLOTS` gives for this member.'),
+
+  peerPort: optional(port, 'The port for other members. With it, a new member is blank until initialised or added.'),
+  advertise: optional(address, 'The address at which other members reach the peer port.'),
+  shards: setting(integer(1, MAX_SHARDS), 4, 'The number of shards of a new cluster. It cannot be changed later.'),
+  electionTimeoutMs: setting(integer(50, 60_000), 1000, 'How long a silent leader is waited for before an election.'),
+  leaderWaitMs: setting(integer(0, HOUR_MS), 5000, 'How long a command waits for a leader before `-TRYAGAIN`.'),
+  walRetainBytes: setting(size(0, TIB), 256 * MIB, 'The log kept for a lagging member; past it, it needs a snapshot.'),
+  snapshotBytesPerSecond: setting(size(KIB, TIB), 128 * MIB, 'The fastest that this member sends snapshots.'),
+
+  sync: setting(
+    oneOf('batch', 'periodic', 'lazy'),
+    'batch',
+    'When the log is synced: before each reply, on a timer, or by the OS. The last two can lose acknowledged writes ' +
+      'when power fails.',
+  ),
+  syncWindowMs: setting(integer(0, 1000), 0, 'With `batch`, how long a sync waits for more writes to join it.'),
+  syncIntervalMs: setting(integer(1, HOUR_MS), 1000, 'With `periodic`, the time between syncs.'),
+  segmentBytes: setting(size(KIB, GIB), 64 * MIB, 'The size at which a segment file is sealed and a new one begun.'),
+  cacheBytes: setting(size(0, TIB), 64 * MIB, 'The memory for recently used values, over all shards.'),
+  compactionDeadRatio: setting(ratio, 0.5, 'The share of dead bytes that starts compaction; 0 means only on request.'),
+  compactionBytesPerSecond: setting(size(KIB, TIB), 64 * MIB, 'The fastest that compaction reads and writes.'),
+
+  scriptTimeLimitMs: setting(integer(1, HOUR_MS), 5000, 'How long a Lua script may run before it is stopped.'),
+  scriptMemoryBytes: setting(size(MIB, GIB), 256 * MIB, 'The memory that Lua may use.'),
+} as const satisfies Record<string, Setting>;
+
+export type SettingKey = keyof typeof SETTINGS;
+
+export type Settings = {
+  readonly [Key in SettingKey]: (typeof SETTINGS)[Key] extends Setting<infer T, infer Default> ? T | Default : never;
+};
+
+export const SETTING_KEYS = Object.keys(SETTINGS) as readonly SettingKey[];
+
+/** The name in a flag and in YAML. */
+export function nameOf(key: SettingKey): string {
+  return key.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
+}
+
+export function variableOf(key: SettingKey): string {
+  return `FIRKIN_${nameOf(key).replaceAll('-', '_').toUpperCase()}`;
+}
