@@ -9,7 +9,7 @@ import { tempFolder } from './temp-folder.ts';
 /** What `npm run build` makes. */
 export const DIST = fileURLToPath(new URL('../../dist', import.meta.url));
 
-export const firkinMain = (dist = DIST): string => `${dist}/server/cli/main.js`;
+export const firkinMain = (dist = DIST): string => `${dist}/server/cli/main.cjs`;
 
 /** Runs `firkin ...args` to its end. */
 export function runFirkin(args: readonly string[], options?: ProgramOptions): Promise<Exit> {

@@ -1,0 +1,26 @@
+/** How often a line is added where it cannot be rewritten. */
+const LOGGED_INTERVAL_MS = 2000;
+
+/** One line of progress on standard error, which leaves standard output to the result. */
+export class Progress {
+  #shown: string | undefined;
+  #shownAtMs = -Infinity;
+
+  show(text: string): void {
+    if (text === this.#shown) return;
+    if (process.stderr.isTTY) {
+      process.stderr.write(`\r\x1b[K${text.slice(0, (process.stderr.columns || Infinity) - 1)}`);
+    } else {
+      if (performance.now() - this.#shownAtMs < LOGGED_INTERVAL_MS) return;
+      process.stderr.write(`${text}\n`);
+    }
+    this.#shown = text;
+    this.#shownAtMs = performance.now();
+  }
+
+  /** Call it before printing anything else. */
+  clear(): void {
+    if (process.stderr.isTTY && this.#shown !== undefined) process.stderr.write('\r\x1b[K');
+    this.#shown = undefined;
+  }
+}
