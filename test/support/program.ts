@@ -7,7 +7,7 @@ const KEPT_CHARACTERS = 4 * 1024 * 1024;
 
 export interface ProgramOptions {
   readonly cwd?: string;
-  /** Added to this process's variables. */
+  /** Added to this process's variables, of which those named `FIRKIN_*` are not passed on. */
   readonly env?: Readonly<Record<string, string>>;
   readonly input?: string | Buffer;
 }
@@ -32,8 +32,9 @@ export class Program {
 
   constructor(command: string, args: readonly string[], { cwd, env, input }: ProgramOptions = {}) {
     this.#command = [command, ...args].join(' ');
+    const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('FIRKIN_'));
     // Detached, it leads a process group, which can be killed as one.
-    const child = spawn(command, args, { cwd, env: { ...process.env, ...env }, detached: true });
+    const child = spawn(command, args, { cwd, env: { ...Object.fromEntries(inherited), ...env }, detached: true });
     this.#child = child;
     for (const stream of ['stdout', 'stderr'] as const) {
       child[stream].setEncoding('utf8').on('data', (text: string) => {
