@@ -8,6 +8,8 @@ export interface ShardState {
   readonly generation: number;
   /** The last entry that is no longer in the log. */
   readonly base: LogPosition;
+  /** Records in files with a lower number are void. */
+  readonly firstFile: number;
   /** The one that holds at `base`, and each later one. */
   readonly configurations: readonly IndexedConfiguration[];
   /** The last snapshot whose installation began. */
@@ -18,6 +20,7 @@ export const BLANK_HARD_STATE: HardState = { term: 0, vote: null, loss: 'none', 
 export const BLANK_SHARD_STATE: ShardState = {
   generation: 0,
   base: { index: 0, term: 0 },
+  firstFile: 0,
   configurations: [{ index: 0, members: [] }],
   snapshot: null,
 };
@@ -30,6 +33,7 @@ export interface Journal {
 }
 
 export interface Changes {
+  readonly log: ShardLog;
   readonly generation: number;
   readonly entries: readonly Entry[];
   /** The hard state or the shard's state must be saved before the entries, and all of it synced in every mode. */
@@ -57,7 +61,9 @@ export class ShardLog {
   #cache: (Entry | undefined)[] = [];
   #cacheStart = 0;
   #cachedBytes = 0;
+  #untakenBytes = 0;
 
+  #reconciled = false;
   #writeMark = 0;
   #takenMark = 0;
   #syncedMark = 0;
@@ -165,10 +171,12 @@ export class ShardLog {
 
   /** Replaces whatever the log holds from the entry's index on. */
   append(entry: Entry): void {
+    assert(this.#reconciled, 'a log is reconciled before it is written');
     const before = this.#state;
     this.#place(entry, UNWRITTEN);
     this.#cache.push(entry);
     this.#cachedBytes += weightOf(entry);
+    this.#untakenBytes += weightOf(entry);
     this.#changed(this.#state !== before);
   }
 
@@ -196,6 +204,7 @@ export class ShardLog {
    * `applied`. `needs-snapshot` means that the store lacks entries which the log no longer has.
    */
   reconcile(applied: LogPosition): 'ready' | 'needs-snapshot' {
+    this.#reconciled = true;
     const { snapshot } = this.#state;
     const installed = snapshot?.index === applied.index && snapshot.term === applied.term;
     const usable = applied.index >= this.baseIndex;
@@ -237,6 +246,10 @@ export class ShardLog {
 
   // The rest is for the Wal.
 
+  get reconciled(): boolean {
+    return this.#reconciled;
+  }
+
   get cachedBytes(): number {
     return this.#cachedBytes;
   }
@@ -249,13 +262,16 @@ export class ShardLog {
     return this.#retainedIndex;
   }
 
-  /** Takes in a record found at the start. False if it does not join on, as when a trimmed file held its forerunner. */
-  replay(entry: Entry, address: number): boolean {
-    if (entry.index > this.lastIndex + 1) return false;
-    if (entry.index > this.baseIndex) this.#place(entry, address);
-    else this.#truncate(this.baseIndex);
-    this.#takenIndex = this.#syncedIndex = this.lastIndex;
-    return true;
+  /** The weight of what has been appended and not yet taken. */
+  get untakenBytes(): number {
+    return this.#untakenBytes;
+  }
+
+  /** Takes in a record found at the start. One that does not join on was replaced, along with its trimmed forerunner. */
+  replay(entry: Entry, address: number): void {
+    if (entry.index <= this.baseIndex || entry.index > this.lastIndex + 1) return;
+    this.#place(entry, address);
+    this.#takenIndex = this.#syncedIndex = entry.index;
   }
 
   /** Each call is followed by `written` for each entry and then by `synced`, before the next. */
@@ -264,7 +280,8 @@ export class ShardLog {
     const stateChanged = this.#stateMark > this.#takenMark;
     this.#takenIndex = this.lastIndex;
     this.#takenMark = this.#writeMark;
-    return { generation: this.#state.generation, entries, stateChanged };
+    this.#untakenBytes = 0;
+    return { log: this, generation: this.#state.generation, entries, stateChanged };
   }
 
   written(index: number, address: number): void {
@@ -287,8 +304,8 @@ export class ShardLog {
     return this.baseIndex + low;
   }
 
-  /** Drops the entries up to `index`, which are synced. */
-  trim(index: number): void {
+  /** Drops the entries up to `index`, which are synced, and are all that the files before `firstFile` hold. */
+  trim(index: number, firstFile: number): void {
     if (index <= this.baseIndex) return;
     this.evict(index);
     this.#addresses.splice(0, index - this.baseIndex);
@@ -296,7 +313,7 @@ export class ShardLog {
     const { configurations } = this.#state;
     const first = configurations.indexOf(holdingAt(configurations, index));
     this.#runs = [base, ...this.#runs.filter((run) => run.index > index)];
-    this.#state = { ...this.#state, base, configurations: configurations.slice(first) };
+    this.#state = { ...this.#state, base, firstFile, configurations: configurations.slice(first) };
   }
 
   #place(entry: Entry, address: number): void {
