@@ -14,7 +14,7 @@ export function readTextFile(path: string, purpose: string): string {
   }
 }
 
-/** The one line of the file. Spaces are part of the password; line ends are not. */
+/** The one line of the file. A space at either end may or may not be meant, so it is refused. */
 export function readPasswordFile(path: string): string {
   const lines = readTextFile(path, 'password file')
     .split('\n')
@@ -22,6 +22,7 @@ export function readPasswordFile(path: string): string {
   if (lines.length !== 1) {
     throw new UsageError(`the password file ${path} must hold one line of text, and holds ${lines.length}`);
   }
+  if (lines[0] !== lines[0].trim()) throw new UsageError(`the password in ${path} starts or ends with a space`);
   return lines[0];
 }
 
