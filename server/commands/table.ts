@@ -9,6 +9,11 @@ import { KEYLESS_COMMANDS } from './keyless.ts';
 import { KEY_COMMANDS } from './keys.ts';
 import { LCS_COMMANDS } from './lcs.ts';
 import { OBJECT_COMMANDS } from './objects.ts';
+import { STREAM_GROUP_COMMANDS } from './stream-groups.ts';
+import { STREAM_INFO_COMMANDS } from './stream-info.ts';
+import { STREAM_PENDING_COMMANDS } from './stream-pending.ts';
+import { STREAM_READ_COMMANDS } from './stream-reads.ts';
+import { STREAM_COMMANDS } from './streams.ts';
 import { STRING_COMMANDS } from './strings.ts';
 
 /** Every command that needs nothing but the keyspace. */
@@ -24,4 +29,9 @@ export const DATA_COMMANDS: readonly DataCommand[] = [
   ...BITMAP_COMMANDS,
   ...BITFIELD_COMMANDS,
   ...HYPERLOGLOG_COMMANDS,
+  ...STREAM_COMMANDS,
+  ...STREAM_READ_COMMANDS,
+  ...STREAM_GROUP_COMMANDS,
+  ...STREAM_PENDING_COMMANDS,
+  ...STREAM_INFO_COMMANDS,
 ];
