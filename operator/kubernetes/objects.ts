@@ -17,7 +17,13 @@ const KINDS = {
 export type Kind = keyof typeof KINDS;
 
 /** One of the client library's models as it is on the wire, where times are strings. */
-export type Wire<T> = T extends Date ? string : T extends object ? { [K in keyof T]: Wire<T[K]> | undefined } : T;
+export type Wire<T> = T extends Date
+  ? string
+  : T extends (infer Item)[]
+    ? Wire<Item>[]
+    : T extends object
+      ? { [K in keyof T]: Wire<T[K]> | undefined }
+      : T;
 
 /** The objects of one kind: in a namespace, or without one in all. */
 export interface Collection {

@@ -1,0 +1,13 @@
+# For stock kind. offline-kind/kind.yaml gives the same shape.
+kind: Cluster
+apiVersion: kind.x-k8s.io/v1alpha4
+nodes:
+  - role: control-plane
+  - { role: worker, labels: { topology.kubernetes.io/zone: a } }
+  - { role: worker, labels: { topology.kubernetes.io/zone: b } }
+  - { role: worker, labels: { topology.kubernetes.io/zone: c } }
+kubeadmConfigPatches:
+  # Nothing may assume cluster.local.
+  - |
+    kind: ClusterConfiguration
+    networking: { dnsDomain: firkin.test }
