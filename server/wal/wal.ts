@@ -154,17 +154,17 @@ export class Wal {
   }
 
   async #withRoom(attempt: () => Promise<void>): Promise<void> {
-    for (let attempts = 0; ; attempts++) {
+    for (let waiting = false; ; waiting = true) {
       try {
-        return await attempt();
+        await attempt();
+        if (waiting) this.#waitingForRoom--;
+        return;
       } catch (error) {
         if (errorCode(error) !== 'ENOSPC' || this.#phase !== 'open') throw error;
       }
-      if (attempts === 0) this.#host.log.warn({}, 'the disk is full; the write-ahead log waits for room');
-      this.#waitingForRoom++;
+      if (!waiting && this.#waitingForRoom++ === 0) this.#host.log.warn({}, 'the disk is full; the log waits for room');
       await this.#chain.dropSpares();
       await sleep(this.#host.clock, UPKEEP_MS);
-      this.#waitingForRoom--;
     }
   }
 
