@@ -17,23 +17,40 @@ function run(seed: number): number {
   const group = new Group([...'abcde'.slice(0, random.between(1, 5))].map(voter), options);
   for (const id of 'abcde') if (!group.nodes.has(id)) group.add(id);
   const committed: Entry[] = [];
+  const commitTerms: number[] = [];
   const leaders = new Map<number, string>();
-  const reads = new Map<string, { term: number; read: number; committed: number }>();
+  const reads = new Map<string, { term: number; read: number; deposed: boolean }>();
   const snapshots: (Snapshot & { to: string })[] = [];
+
+  /** On a majority of a configuration that may have committed it, unless a copy has been destroyed since. */
+  function checkSynced({ log, raft }: Node, { index, term }: Entry): void {
+    const holds = ({ log }: Node) =>
+      log.hardState.incarnation > 0 ||
+      log.baseIndex >= index ||
+      (log.syncedIndex >= index && log.termAt(index) === term);
+    const majorities = log.state.configurations.slice(-2).map(({ members }) => votersOf(members));
+    const synced = majorities.some((ids) => 2 * ids.filter((id) => holds(group.node(id))).length > ids.length);
+    check(synced || raft.state !== 'leader', 'a committed entry is synced on a majority');
+    commitTerms[index - 1] = raft.term;
+  }
 
   function observe(node: Node): void {
     const { id, raft } = node;
     group.flush(node);
     for (const entry of node.apply()) {
+      if (entry.index > committed.length) checkSynced(node, entry);
       const first = (committed[entry.index - 1] ??= entry);
       check(first.term === entry.term && first.data.equals(entry.data), 'members apply the same entries');
     }
     if (raft.state !== 'leader') return;
     check((leaders.get(raft.term) ?? id) === id, 'a term has one leader');
     leaders.set(raft.term, id);
+    const last = committed[commitTerms.findLastIndex((term) => term < raft.term)];
+    const complete = last === undefined || last.index < node.log.baseIndex || node.log.termAt(last.index) === last.term;
+    check(complete, 'a leader has all that was committed before its term');
     const pending = reads.get(id);
-    if (pending?.term === raft.term && raft.established && raft.confirmedRead >= pending.read) {
-      check(raft.commitIndex >= pending.committed, 'a confirmed read sees every earlier commit');
+    if (pending?.term === raft.term && raft.confirmedRead >= pending.read) {
+      check(!pending.deposed, 'no read is confirmed that began after a later election');
     }
   }
 
@@ -42,7 +59,8 @@ function run(seed: number): number {
     const other = random.pick(group.all).id;
     const rest = raft.configuration.filter((peer) => peer.id !== other);
     if (choice < 0.6) raft.propose(random.bytes(4));
-    else if (choice < 0.88) reads.set(id, { term: raft.term, read: raft.requestRead(), committed: committed.length });
+    else if (choice < 0.88)
+      reads.set(id, { term: raft.term, read: raft.requestRead(), deposed: Math.max(...leaders.keys()) > raft.term });
     else if (choice < 0.9) raft.transferTo(other);
     else if (choice < 0.92) raft.proposeConfiguration(rest);
     else if (rest.length === raft.configuration.length) raft.proposeConfiguration([...rest, learner(other)]);
@@ -55,10 +73,13 @@ function run(seed: number): number {
     else if (choice < 0.5) node.trim();
     else if (choice < 0.6) node.raft.leaderUnreachable();
     else if (choice < 0.7) group.isolate(node.id + random.pick(['', ...'abcde']));
-    else if (choice < 0.9) group.isolate();
+    else if (choice < 0.8) group.isolate();
     else if (sound && !node.dirty && group.all.every(({ raft }) => votersOf(raft.configuration).length >= 3)) {
-      if (choice < 0.95) node.raft.requestSnapshot();
-      else node.loseAfter(random.between(node.log.baseIndex, node.log.lastIndex), 'damaged');
+      if (choice < 0.84) node.raft.requestSnapshot();
+      else {
+        node.loseAfter(random.between(node.log.baseIndex, node.log.lastIndex), 'damaged');
+        if (random.chance(0.5)) group.isolate(group.leaders);
+      }
       harmed = true;
     }
   }
