@@ -58,8 +58,12 @@ export const SETTINGS = {
   compactionDeadRatio: setting(ratio, 0.5, 'The share of dead bytes that starts compaction; 0 means only on request.'),
   compactionBytesPerSecond: setting(size(KIB, TIB), 64 * MIB, 'The fastest that compaction reads and writes.'),
 
-  scriptTimeLimitMs: setting(integer(1, HOUR_MS), 5000, 'How long a Lua script may run before it is stopped.'),
-  scriptMemoryBytes: setting(size(MIB, GIB), 256 * MIB, 'The memory that Lua may use.'),
+  scriptTimeLimitMs: setting(
+    integer(1, HOUR_MS),
+    400,
+    'How long a Lua script may run before it is stopped. Keep it well under the election timeout.',
+  ),
+  scriptMemoryBytes: setting(size(16 * MIB, GIB), 256 * MIB, 'The memory that Lua may use.'),
 } as const satisfies Record<string, Setting>;
 
 export type SettingKey = keyof typeof SETTINGS;

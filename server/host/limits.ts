@@ -18,6 +18,11 @@ export const MAX_REPLY_BYTES = 512 * MIB;
 /** A string that grows by `APPEND`, `SETRANGE` or `SETBIT`. It is Redis's figure. */
 export const MAX_STRING_BYTES = 512 * MIB;
 
+/** The scripts that EVAL has stored. Beyond either bound the oldest is forgotten; those of SCRIPT LOAD never are. */
+export const MAX_EVAL_SCRIPTS = 1000;
+export const MAX_EVAL_SCRIPT_BYTES = 64 * MIB;
+export const MAX_LIBRARY_FUNCTIONS = 10_000;
+
 export const MAX_SHARDS = 256;
 export const MAX_MEMBERS = 16;
 export const DATABASES = 16;

@@ -1,0 +1,189 @@
+import type { Records } from '../bitcask/records.ts';
+import { type Reply, ReplyError } from '../resp/reply.ts';
+import {
+  countLibraries,
+  deleteLibrary,
+  flushLibraries,
+  hasLibrary,
+  librarySource,
+  listLibraries,
+  ownerOf,
+  putLibrary,
+} from '../scripting/catalog.ts';
+import type { Engine } from '../scripting/engine.ts';
+import { sha1Hex } from '../scripting/redis-library.ts';
+import type { FunctionInfo } from '../scripting/registration.ts';
+import { libraryName } from '../scripting/shebang.ts';
+import { isWord, wordAmong } from './arguments.ts';
+import { type DataCommand, defineCommands, replyHelp } from './command.ts';
+import { quotable, subcommandSyntaxError } from './errors.ts';
+import { matchesGlob } from './glob.ts';
+import { KILL, toInvocation, withReadOnlyForm } from './script-arguments.ts';
+import type { ScriptDispatch } from './script-dispatch.ts';
+
+/** FCALL and FUNCTION. Like scripts, functions are looked up in this member's replica first. */
+export function functionCommands(engine: Engine, dispatch: ScriptDispatch): DataCommand[] {
+  const commands = defineCommands('scripting', [
+    {
+      name: 'function',
+      arity: -2,
+      flags: [],
+      summary: 'Manages the libraries of Lua functions.',
+      subcommands: [
+        {
+          name: 'load',
+          arity: -3,
+          flags: ['write', 'denyoom', 'noscript'],
+          reach: 'shared',
+          summary: 'Stores a library on every member, and returns its name.',
+          run: ({ scope }, args, reply) => reply.bulk(load(engine, scope.sharedRecords(), args)),
+        },
+        {
+          name: 'delete',
+          arity: 3,
+          flags: ['write', 'noscript'],
+          reach: 'shared',
+          summary: 'Deletes a library and its functions.',
+          run({ scope }, args, reply) {
+            if (!deleteLibrary(scope.sharedRecords(), args[2].toString('latin1'))) {
+              throw new ReplyError('ERR Library not found');
+            }
+            reply.ok();
+          },
+        },
+        {
+          name: 'flush',
+          arity: -2,
+          flags: ['write', 'noscript'],
+          reach: 'shared',
+          summary: 'Deletes all libraries.',
+          run({ scope }, args, reply) {
+            if (args.length > 3) throw subcommandSyntaxError(args);
+            if (args.length === 3 && wordAmong(args[2], ['SYNC', 'ASYNC']) === undefined) {
+              throw new ReplyError('ERR FUNCTION FLUSH only supports SYNC|ASYNC option');
+            }
+            flushLibraries(scope.sharedRecords());
+            reply.ok();
+          },
+        },
+        {
+          name: 'list',
+          arity: -2,
+          flags: ['noscript'],
+          reach: 'shared',
+          summary: 'Describes the libraries and their functions.',
+          run: ({ scope }, args, reply) => list(scope.sharedRecords(), args, reply),
+        },
+        {
+          name: 'stats',
+          arity: 2,
+          flags: ['noscript', 'allow_busy'],
+          reach: 'shared',
+          summary: 'Counts the libraries and the functions.',
+          run: ({ scope }, _args, reply) => stats(scope.sharedRecords(), reply),
+        },
+        KILL,
+        {
+          name: 'help',
+          arity: 2,
+          flags: ['loading', 'stale'],
+          summary: 'Lists the subcommands.',
+          run: (_keyspace, _args, reply): void => replyHelp(commands[0], reply),
+        },
+      ],
+    },
+    ...withReadOnlyForm('fcall', 'Runs a Lua function atomically.', (keyspace, args, reply, readOnly) => {
+      const key = args[1].toString('latin1').toLowerCase();
+      let records = keyspace.scope.peekSharedRecords();
+      const owner = ownerOf(records, key) ?? ownerOf((records = keyspace.scope.sharedRecords()), key);
+      if (owner === undefined) throw new ReplyError('ERR Function not found');
+      const invocation = toInvocation(args, reply, readOnly, 'ERR Bad number of keys provided');
+      dispatch.run(keyspace, engine, (interpreter) => {
+        if (!interpreter.hasLibrary(owner.sha)) interpreter.addLibrary(owner.sha, librarySource(records, owner.name));
+        interpreter.runFunction(owner.sha, key, invocation);
+      });
+    }),
+  ]);
+  return commands;
+}
+
+function load(engine: Engine, records: Records, args: readonly Buffer[]): string {
+  const options = args.slice(2, -1);
+  const unknown = options.find((option) => !isWord(option, 'REPLACE'));
+  if (unknown !== undefined) throw new ReplyError(`ERR Unknown option given: ${quotable(unknown)}`);
+  const source = args[args.length - 1];
+  const name = libraryName(source);
+  if (options.length === 0 && hasLibrary(records, name)) throw new ReplyError(`ERR Library '${name}' already exists`);
+
+  const sha = sha1Hex(source);
+  const functions = engine.run((interpreter) => {
+    if (!interpreter.hasLibrary(sha)) interpreter.addLibrary(sha, source);
+    return interpreter.loadLibrary(sha);
+  });
+  if (functions.length === 0) throw new ReplyError('ERR No functions registered');
+  for (const info of functions) {
+    const owner = ownerOf(records, info.name.toLowerCase());
+    if (owner !== undefined && owner.name !== name) throw new ReplyError(`ERR Function ${info.name} already exists`);
+  }
+  putLibrary(records, { name, functions }, sha, source);
+  return name;
+}
+
+function list(records: Records, args: readonly Buffer[], reply: Reply): void {
+  let withCode = false;
+  let pattern: Buffer | undefined;
+  for (let i = 2; i < args.length; i++) {
+    if (!withCode && isWord(args[i], 'WITHCODE')) {
+      withCode = true;
+    } else if (pattern === undefined && isWord(args[i], 'LIBRARYNAME')) {
+      if (++i === args.length) throw new ReplyError('ERR library name argument was not given');
+      pattern = lowerCase(args[i].toString('latin1'));
+    } else {
+      throw new ReplyError(`ERR Unknown argument ${quotable(args[i])}`);
+    }
+  }
+
+  const libraries = listLibraries(records).filter(
+    ({ name }) => pattern === undefined || matchesGlob(pattern, lowerCase(name)),
+  );
+  reply.array(libraries.length);
+  for (const { name, functions } of libraries) {
+    reply.map(withCode ? 4 : 3);
+    for (const text of ['library_name', name, 'engine', 'LUA', 'functions']) reply.bulk(text);
+    reply.array(functions.length);
+    for (const info of functions) describe(info, reply);
+    if (withCode) {
+      reply.bulk('library_code');
+      reply.bulk(librarySource(records, name));
+    }
+  }
+}
+
+function lowerCase(text: string): Buffer {
+  return Buffer.from(text.toLowerCase(), 'latin1');
+}
+
+function describe({ name, description, flags }: FunctionInfo, reply: Reply): void {
+  reply.map(3);
+  for (const text of ['name', name, 'description']) reply.bulk(text);
+  if (description === undefined) reply.null();
+  else reply.bulk(description);
+  reply.bulk('flags');
+  reply.set(flags.length);
+  for (const flag of flags) reply.simple(flag);
+}
+
+function stats(records: Records, reply: Reply): void {
+  const { libraries, functions } = countLibraries(records);
+  reply.map(2);
+  reply.bulk('running_script');
+  reply.null();
+  reply.bulk('engines');
+  reply.map(1);
+  reply.bulk('LUA');
+  reply.map(2);
+  reply.bulk('libraries_count');
+  reply.integer(libraries);
+  reply.bulk('functions_count');
+  reply.integer(functions);
+}
