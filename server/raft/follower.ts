@@ -40,19 +40,15 @@ export class Follower {
   append(message: Append): Rejected | undefined {
     const log = this.#log;
     const { previousIndex, previousTerm, entries } = message;
-    if (this.#diverged) return undefined;
-    if (previousIndex < log.baseIndex) {
-      return previousTerm > log.state.base.term ? this.#diverge() : this.#reject(message, log.baseIndex);
+    if (this.#diverged || this.#contradictsCommitted(message)) {
+      this.wantsSnapshot = this.#diverged = true;
+      return undefined;
     }
+    if (previousIndex < log.baseIndex) return this.#reject(message, log.baseIndex);
     if (log.termAt(previousIndex) !== previousTerm) {
-      if (previousIndex <= this.commitIndex) return this.#diverge();
       return this.#reject(message, Math.max(this.commitIndex, log.lastIndexUpTo(previousIndex - 1, previousTerm)));
     }
-    for (const entry of entries) {
-      if (log.termAt(entry.index) === entry.term) continue;
-      if (entry.index <= this.commitIndex) return this.#diverge();
-      log.append(entry);
-    }
+    for (const entry of entries) if (log.termAt(entry.index) !== entry.term) log.append(entry);
     const lastIndex = previousIndex + entries.length;
     if (entries.length === 0 || lastIndex <= this.#acknowledgedIndex) this.#answerDue = true;
     this.#learn(lastIndex, message.commitIndex);
@@ -129,8 +125,12 @@ export class Follower {
     };
   }
 
-  #diverge(): undefined {
-    this.wantsSnapshot = this.#diverged = true;
-    return undefined;
+  #contradictsCommitted({ previousIndex, previousTerm, entries }: Append): boolean {
+    const log = this.#log;
+    if (previousIndex > this.commitIndex) return false;
+    if (previousIndex < log.baseIndex) return previousTerm > log.state.base.term;
+    // Two logs that agree at an index agree up to it, so the last committed entry of the message settles it.
+    const count = Math.min(entries.length, this.commitIndex - previousIndex);
+    return log.termAt(previousIndex + count) !== (count === 0 ? previousTerm : entries[count - 1].term);
   }
 }

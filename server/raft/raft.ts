@@ -223,21 +223,25 @@ export class Raft {
       case 'append':
       case 'heartbeat':
       case 'take-over':
-        return this.#obey(from, message);
+        this.#obey(from, message);
+        break;
       case 'accepted':
       case 'rejected':
       case 'heartbeat-reply':
         if (message.term > this.term) this.#enterTerm(message.term);
         else if (message.term === this.term && this.#office !== undefined) this.#lead().step(from, message);
-        return;
+        break;
       case 'vote-request':
-        return this.#answerCandidate(from, message);
+        this.#answerCandidate(from, message);
+        break;
       case 'vote':
-        return this.#countVote(from, message);
+        this.#countVote(from, message);
+        break;
       case 'inquiry':
-        return this.#standing.answer(from, message, this.commitIndex);
+        this.#standing.answer(from, message, this.commitIndex);
+        break;
       case 'removed':
-        return this.#standing.noteRemoval(message.index);
+        this.#standing.noteRemoval(message.index);
     }
   }
 
@@ -274,10 +278,15 @@ export class Raft {
   #obey(from: string, message: Append | Heartbeat | TakeOver): void {
     if (message.term < this.term) {
       const { term, incarnation } = this.log.hardState;
-      return this.#mailbox.send(from, { kind: 'accepted', term, incarnation, matchIndex: 0 });
+      // The term in this answer deposes the sender.
+      this.#mailbox.send(from, { kind: 'accepted', term, incarnation, matchIndex: 0 });
+      return;
     }
     this.#hearLeader(from, message.term);
-    if (message.kind === 'take-over') return this.#campaign('transfer');
+    if (message.kind === 'take-over') {
+      this.#campaign('transfer');
+      return;
+    }
     this.#standing.noteReplication(message.commitIndex);
     const answer = message.kind === 'append' ? this.#follower.append(message) : this.#follower.heartbeat(message);
     if (answer !== undefined) this.#mailbox.send(from, answer);
@@ -338,10 +347,15 @@ export class Raft {
     const election = this.#election;
     if (election?.request.term !== term || election.request.campaign !== campaign) return;
     if (!election.count(from, verdict)) return;
-    if (campaign === 'trial') return this.#campaign('election');
+    if (campaign === 'trial') this.#campaign('election');
+    else this.#takeOffice(campaign === 'transfer');
+  }
+
+  #takeOffice(byTransfer: boolean): void {
+    // Whatever this log lacks is gone from the group, so there is nothing left to repair.
     if (this.log.hardState.loss !== 'none') this.log.saveHardState({ loss: 'none' });
     this.#follow(this.#options.id);
-    this.#office = new Leader(this.log, this.#options, this.commitIndex, campaign === 'transfer');
+    this.#office = new Leader(this.log, this.#options, this.commitIndex, byTransfer);
     this.#officeHasOutput = true;
   }
 

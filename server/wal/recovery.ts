@@ -59,8 +59,7 @@ export async function recover(host: WalHost, options: WalOptions, parts: Parts):
 
   for (const extent of scan.extents) chain.files.push(new WalFile(disk, directory, extent, false));
   const last = chain.files.at(-1);
-  // After `kill -9` the end of the log may be in the page cache only.
-  await last?.sync();
+  if (last !== undefined) await last.rewriteAndSync(scan.syncedBytes ?? last.sizeBytes);
   const firstFiles = saved.shards.map(({ state }) => state.firstFile);
   await chain.extend(Math.max(saved.firstFile, ...firstFiles, ...sequences) + 1);
   if (damage === undefined) last?.markContinued();

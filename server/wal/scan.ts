@@ -26,6 +26,8 @@ export interface Scan {
   readonly damage?: WalDamage;
   /** Sound records follow the end, though none shows that what lies between had been synced. */
   readonly gap?: boolean;
+  /** How much of the last file is known to have been synced, if there is no damage. */
+  readonly syncedBytes?: number;
 }
 
 type Visit = (entry: Entry, head: RecordHead, sequence: number, address: number) => void;
@@ -54,7 +56,7 @@ export async function scanWal(disk: Disk, directory: string, firstFile: number, 
     const { sequence, salt } = header;
     const expectedBytes = chain.at(position + 1)?.previousBytes;
     const bytes = await readFile(disk, pathOf(sequence), expectedBytes ?? Infinity);
-    const { sizeBytes, continued } = visitRecords(bytes, header, start, visit);
+    const { sizeBytes, syncedBytes, continued } = visitRecords(bytes, header, start, visit);
     extents.push({ header, start, sizeBytes });
     start += sizeBytes;
     if (expectedBytes !== undefined) {
@@ -68,7 +70,7 @@ export async function scanWal(disk: Disk, directory: string, firstFile: number, 
       if (head.syncedBytes > sizeBytes) return damaged(sequence, sizeBytes, 'a record that had been synced is damaged');
       gap = true;
     }
-    return { extents, sequences, gap };
+    return { extents, sequences, gap, syncedBytes };
   }
   return { extents, sequences };
 }
@@ -78,12 +80,13 @@ function visitRecords(
   { sequence, salt }: WalHeader,
   start: number,
   visit: Visit,
-): { sizeBytes: number; continued: boolean } {
-  for (let offset = HEADER_BYTES; ;) {
+): { sizeBytes: number; syncedBytes: number; continued: boolean } {
+  for (let offset = HEADER_BYTES, syncedBytes = HEADER_BYTES; ;) {
     const head = readRecordHead(bytes, offset, salt);
     const data = bytes.subarray(offset + RECORD_HEAD_BYTES, offset + RECORD_HEAD_BYTES + (head?.dataBytes ?? 0));
     const continued = head?.kind === 'continued';
-    if (head === undefined || continued || !isDataOf(head, data)) return { sizeBytes: offset, continued };
+    if (head === undefined || continued || !isDataOf(head, data)) return { sizeBytes: offset, syncedBytes, continued };
+    syncedBytes = head.syncedBytes;
     const entry = entryOf(head, data);
     if (entry !== undefined) visit(entry, head, sequence, start + offset);
     offset += RECORD_HEAD_BYTES + data.length;

@@ -93,6 +93,14 @@ export class WalFile implements Extent {
     this.#syncedBytes = Math.max(this.#syncedBytes, sizeBytes);
   }
 
+  /** After a failed sync the page cache may hold bytes that it takes for written. Only writing them again helps. */
+  async rewriteAndSync(from: number): Promise<void> {
+    const bytes = Buffer.allocUnsafe(this.#sizeBytes - from);
+    await this.file.read(bytes, from);
+    await this.file.write(bytes, from);
+    await this.sync();
+  }
+
   /** Without a record after them, damage to the last entries would look like a torn write. */
   seal(): void {
     if (this.needsSync || this.#sealedBytes === this.#entryBytes) return;

@@ -177,7 +177,8 @@ export class Wal {
     try {
       if (!this.#writing) this.#chain.current.seal();
     } catch (error) {
-      return this.#halt(error);
+      this.#halt(error);
+      return;
     }
     const count = this.#trimming === undefined ? this.#countTrimmable() : 0;
     if (count === 0) return;

@@ -53,6 +53,18 @@ describe('group commit', () => {
     expect([machine.halts, wal.logs[0].syncedIndex]).toMatchObject([[{ code: 'EIO' }], 1]);
   });
 
+  test('what a failed sync left in the page cache is made durable by the next start', async () => {
+    const machine = new Machine();
+    await machine.found('a');
+    machine.disk.failNextSync();
+    await expect(machine.write(0, 'x')).rejects.toThrow('never written');
+    await machine.start();
+    const values = machine.values(0);
+    machine.disk.crash();
+    await machine.start();
+    expect(machine.values(0)).toEqual(values);
+  });
+
   test('a full disk delays a write and a vote, loses neither, and recovers by itself', async () => {
     const machine = new Machine(SMALL);
     const wal = await machine.found();
