@@ -1,0 +1,110 @@
+// The bytes of one record, in a segment and in a Raft entry alike. See docs/formats/segment.md.
+import { crc32 } from 'node:zlib';
+import { NEVER } from './records.ts';
+
+export const RECORD_HEADER_BYTES = 32;
+export const TOMBSTONE_KIND = 1;
+
+const CHECKSUM = 0;
+const TIMESTAMP = 4;
+const KEY_SIZE = 12;
+const VALUE_SIZE = 16;
+const SPACE = 20;
+const EXPIRY = 24;
+const KIND = 31;
+/** From here on, a record holds its logical content and nothing else. */
+const CONTENT = KEY_SIZE;
+
+const WORD = 2 ** 32;
+/** Below this a loop is faster than a call into the runtime. */
+const SHORT_COPY_BYTES = 40;
+
+/** What is known of a record without its key and value. Instances are reused, so that no record allocates one. */
+export class RecordHeader {
+  space = 0;
+  kind = TOMBSTONE_KIND;
+  keySize = 0;
+  valueSize = 0;
+  expiryMs = NEVER;
+  /** The CRC32 of the content, as a signed word. It names one version of a key wherever that is stored. */
+  fingerprint = 0;
+
+  get sizeBytes(): number {
+    return RECORD_HEADER_BYTES + this.keySize + this.valueSize;
+  }
+
+  read(bytes: Buffer, at: number): this {
+    this.space = bytes.readUInt32LE(at + SPACE);
+    this.kind = bytes[at + KIND];
+    this.keySize = bytes.readUInt32LE(at + KEY_SIZE);
+    this.valueSize = bytes.readUInt32LE(at + VALUE_SIZE);
+    this.expiryMs = bytes.readUInt32LE(at + EXPIRY) + (bytes.readInt32LE(at + EXPIRY + 4) & 0xffffff) * WORD;
+    this.fingerprint = storedFingerprint(bytes, at);
+    return this;
+  }
+
+  /** Encodes a whole record, and sets `fingerprint`. */
+  write(bytes: Buffer, at: number, key: Buffer, value: Buffer, timestampMs: number): void {
+    const timestampLow = timestampMs | 0;
+    const timestampHigh = (timestampMs / WORD) | 0;
+    writeWord(bytes, at + TIMESTAMP, timestampLow);
+    writeWord(bytes, at + TIMESTAMP + 4, timestampHigh);
+    writeWord(bytes, at + KEY_SIZE, key.length);
+    writeWord(bytes, at + VALUE_SIZE, value.length);
+    writeWord(bytes, at + SPACE, this.space);
+    writeWord(bytes, at + EXPIRY, this.expiryMs | 0);
+    writeWord(bytes, at + EXPIRY + 4, (this.expiryMs / WORD) | (this.kind << 24));
+    copyBytes(key, 0, key.length, bytes, at + RECORD_HEADER_BYTES);
+    copyBytes(value, 0, value.length, bytes, at + RECORD_HEADER_BYTES + key.length);
+    this.fingerprint = computeFingerprint(bytes, at, this.sizeBytes);
+    writeWord(bytes, at + CHECKSUM, this.fingerprint ^ timestampLow ^ timestampHigh);
+  }
+}
+
+function writeWord(bytes: Buffer, at: number, word: number): void {
+  bytes[at] = word;
+  bytes[at + 1] = word >> 8;
+  bytes[at + 2] = word >> 16;
+  bytes[at + 3] = word >> 24;
+}
+
+export function copyBytes(from: Buffer, start: number, size: number, into: Buffer, at: number): void {
+  if (size < SHORT_COPY_BYTES) for (let done = 0; done < size; done++) into[at + done] = from[start + done];
+  else if (size === from.length) into.set(from, at);
+  else from.copy(into, at, start, start + size);
+}
+
+/** The checksum is the fingerprint with the timestamp folded in, so one pass over a record yields both. */
+function storedFingerprint(bytes: Buffer, at: number): number {
+  return bytes.readInt32LE(at + CHECKSUM) ^ bytes.readInt32LE(at + TIMESTAMP) ^ bytes.readInt32LE(at + TIMESTAMP + 4);
+}
+
+function computeFingerprint(bytes: Buffer, at: number, sizeBytes: number): number {
+  return crc32(bytes.subarray(at + CONTENT, at + sizeBytes)) | 0;
+}
+
+export function recordSizeAt(bytes: Buffer, at: number): number {
+  return RECORD_HEADER_BYTES + bytes.readUInt32LE(at + KEY_SIZE) + bytes.readUInt32LE(at + VALUE_SIZE);
+}
+
+export function checksumAt(bytes: Buffer, at: number): number {
+  return bytes.readUInt32LE(at + CHECKSUM);
+}
+
+export function timestampAt(bytes: Buffer, at: number): number {
+  return bytes.readUInt32LE(at + TIMESTAMP) + bytes.readUInt32LE(at + TIMESTAMP + 4) * WORD;
+}
+
+/** Whether the `sizeBytes` from `at` are one record that matches its checksum, and `fingerprint` if that is given. */
+export function isSound(bytes: Buffer, at: number, sizeBytes: number, fingerprint?: number): boolean {
+  if (at + sizeBytes > bytes.length || recordSizeAt(bytes, at) !== sizeBytes) return false;
+  const stored = storedFingerprint(bytes, at);
+  return stored === (fingerprint ?? stored) && stored === computeFingerprint(bytes, at, sizeBytes);
+}
+
+/** Whether `bytes` divide exactly into records. */
+export function areWholeRecords(bytes: Buffer): boolean {
+  let at = 0;
+  while (at + RECORD_HEADER_BYTES <= bytes.length) at += recordSizeAt(bytes, at);
+  return at === bytes.length;
+}

@@ -1,0 +1,36 @@
+import { join } from 'node:path';
+import type { Disk } from '../host/disk.ts';
+import { type Manifest, MANIFEST_NAME, writeManifest } from './manifest.ts';
+import { makeDurableDirectory } from './recovery.ts';
+import { hintName, segmentName } from './segment.ts';
+
+export interface SnapshotFile {
+  readonly name: string;
+  readonly sizeBytes: number;
+}
+
+/** A directory with exactly these files opens as a store at this index. The manifest is the last of them. */
+export interface Snapshot {
+  readonly index: number;
+  readonly term: number;
+  readonly files: readonly SnapshotFile[];
+}
+
+/** Hard-links the files of `manifest`, all of them sealed, into `target`, in place of whatever was there. */
+export async function linkSnapshot(disk: Disk, source: string, target: string, manifest: Manifest): Promise<Snapshot> {
+  await disk.remove(target);
+  await makeDurableDirectory(disk, target);
+  const files: SnapshotFile[] = [];
+  for (const { id, sizeBytes, hintBytes } of manifest.segments) {
+    files.push({ name: segmentName(id), sizeBytes });
+    if (hintBytes > 0 && disk.exists(join(source, hintName(id))))
+      files.push({ name: hintName(id), sizeBytes: hintBytes });
+  }
+  for (const { name } of files) disk.link(join(source, name), join(target, name));
+  await disk.syncDirectory(target);
+  await writeManifest(disk, target, manifest);
+  const file = disk.open(join(target, MANIFEST_NAME), 'read');
+  files.push({ name: MANIFEST_NAME, sizeBytes: file.sizeBytes() });
+  file.close();
+  return { index: manifest.index, term: manifest.term, files };
+}
