@@ -2,37 +2,19 @@
 import type { ElementMap } from '../keyspace/element-map.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
 import { Group } from '../keyspace/stream-group.ts';
-import type { Stream } from '../keyspace/stream.ts';
 import { formatId } from '../keyspace/stream-id.ts';
+import type { Stream } from '../keyspace/stream.ts';
+import { replyValue } from '../resp/reply-value.ts';
+import type { Value } from '../resp/reply-value.ts';
 import type { Reply } from '../resp/reply.ts';
 import { isWord, toInteger } from './arguments.ts';
 import { defineCommands, replyHelp } from './command.ts';
 import type { DataCommand } from './command.ts';
 import { noSuchKeyError, subcommandSyntaxError } from './errors.ts';
 import { SUBCOMMAND_KEY } from './key-positions.ts';
-import { groupOf, readStream, replyEntries, replyEntry, replyId } from './stream-syntax.ts';
+import { groupOf, readStream } from './stream-syntax.ts';
 
 const FULL_DEFAULT_COUNT = 10;
-
-/** A function writes its own value. */
-type Fields = Record<string, Buffer | string | number | bigint | undefined | (() => void)>;
-
-function replyFields(reply: Reply, fields: Fields): void {
-  const entries = Object.entries(fields);
-  reply.map(entries.length);
-  for (const [name, value] of entries) {
-    reply.bulk(name);
-    if (value === undefined) reply.null();
-    else if (typeof value === 'function') value();
-    else if (typeof value === 'number' || typeof value === 'bigint') reply.integer(value);
-    else reply.bulk(value);
-  }
-}
-
-function replyEach<T>(reply: Reply, items: readonly T[], describe: (item: T) => Fields): void {
-  reply.array(items.length);
-  for (const item of items) replyFields(reply, describe(item));
-}
 
 function existingStream(keyspace: Keyspace, key: Buffer): Stream {
   const stream = readStream(keyspace, key);
@@ -40,50 +22,41 @@ function existingStream(keyspace: Keyspace, key: Buffer): Stream {
   return stream;
 }
 
-function progressOf(group: Group): Fields {
+function progressOf(group: Group): Record<string, Value> {
   return { 'last-delivered-id': formatId(group.lastId), 'entries-read': group.entriesRead, lag: group.lag };
 }
 
 function infoGroups(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): void {
-  replyEach(reply, Group.all(existingStream(keyspace, args[2])), (group) => ({
+  const groups = Group.all(existingStream(keyspace, args[2])).map((group) => ({
     name: group.name,
     consumers: group.consumers.length,
     pending: group.pending.length,
     ...progressOf(group),
   }));
+  replyValue(reply, groups);
 }
 
 function infoConsumers(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): void {
   const group = groupOf(existingStream(keyspace, args[2]), args[3]);
-  replyEach(reply, group.allConsumers(), (consumer) => ({
+  const consumers = group.allConsumers().map((consumer) => ({
     name: consumer.name,
     pending: group.ownedBy(consumer).length,
     idle: Math.max(0, keyspace.nowMs - consumer.seenMs),
   }));
+  replyValue(reply, consumers);
 }
 
 function infoStream(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): void {
   const stream = existingStream(keyspace, args[2]);
-  const { length } = stream;
-  const common = {
-    length,
+  replyValue(reply, {
+    length: stream.length,
     'radix-tree-keys': 0,
     'radix-tree-nodes': 0,
     'last-generated-id': formatId(stream.lastId),
     'max-deleted-entry-id': formatId(stream.maxDeletedId),
     'entries-added': BigInt.asIntN(64, stream.entriesAdded),
     'recorded-first-entry-id': formatId(stream.firstId),
-  };
-  if (args.length === 3) {
-    const entryAt = (rank: number) => () => (length === 0 ? reply.null() : replyEntry(reply, stream.entryAt(rank)));
-    const ends = { 'first-entry': entryAt(0), 'last-entry': entryAt(length - 1) };
-    return replyFields(reply, { ...common, groups: Group.count(stream), ...ends });
-  }
-  const count = toFullCount(args);
-  replyFields(reply, {
-    ...common,
-    entries: () => replyEntries(reply, stream, 0, Math.min(count, length)),
-    groups: () => replyEach(reply, Group.all(stream), (group) => describeFully(reply, group, count)),
+    ...(args.length === 3 ? describeEnds(stream) : describeContents(stream, toFullCount(args))),
   });
 }
 
@@ -95,35 +68,43 @@ function toFullCount(args: readonly Buffer[]): number {
   return count === 0 ? Infinity : count;
 }
 
-function describeFully(reply: Reply, group: Group, count: number): Fields {
-  const describePending = (ids: ElementMap): Fields => ({
-    'pel-count': ids.length,
-    pending: () => replyPending(reply, group, ids, Math.min(count, ids.length)),
-  });
+function describeEntry(stream: Stream, rank: number): Value {
+  if (stream.length === 0) return undefined;
+  const { id, fields = [] } = stream.entryAt(rank);
+  return [formatId(id), [...fields]];
+}
+
+function describeEnds(stream: Stream): Record<string, Value> {
   return {
-    name: group.name,
-    ...progressOf(group),
-    ...describePending(group.pending),
-    consumers: () =>
-      replyEach(reply, group.allConsumers(), (consumer) => ({
-        name: consumer.name,
-        'seen-time': consumer.seenMs,
-        ...describePending(group.ownedBy(consumer)),
-      })),
+    groups: Group.count(stream),
+    'first-entry': describeEntry(stream, 0),
+    'last-entry': describeEntry(stream, stream.length - 1),
   };
 }
 
-function replyPending(reply: Reply, group: Group, ids: ElementMap, count: number): void {
-  const namesOwner = ids === group.pending;
-  reply.array(count);
-  for (let rank = 0; rank < count; rank++) {
+/** Each list is cut off after `count` entries. */
+function describeContents(stream: Stream, count: number): Record<string, Value> {
+  return {
+    entries: Array.from({ length: Math.min(count, stream.length) }, (_, rank) => describeEntry(stream, rank)),
+    groups: Group.all(stream).map((group) => ({
+      name: group.name,
+      ...progressOf(group),
+      ...describePending(group, group.pending, count),
+      consumers: group.allConsumers().map((consumer) => ({
+        name: consumer.name,
+        'seen-time': consumer.seenMs,
+        ...describePending(group, group.ownedBy(consumer), count),
+      })),
+    })),
+  };
+}
+
+function describePending(group: Group, ids: ElementMap, count: number): Record<string, Value> {
+  const pending = Array.from({ length: Math.min(count, ids.length) }, (_, rank) => {
     const { id, owner, deliveredMs, deliveries } = group.pendingAt(ids, rank);
-    reply.array(namesOwner ? 4 : 3);
-    replyId(reply, id);
-    if (namesOwner) reply.bulk(owner.name);
-    reply.integer(deliveredMs);
-    reply.integer(deliveries);
-  }
+    return [formatId(id), ...(ids === group.pending ? [owner.name] : []), deliveredMs, deliveries];
+  });
+  return { 'pel-count': ids.length, pending };
 }
 
 export const STREAM_INFO_COMMANDS: readonly DataCommand[] = defineCommands('stream', [

@@ -103,9 +103,3 @@ export function replyEntry(reply: Reply, { id, fields }: StreamEntry): void {
   reply.array(fields.length);
   for (const field of fields) reply.bulk(field);
 }
-
-/** The entries from rank `start` up to, but not including, rank `end`. */
-export function replyEntries(reply: Reply, stream: Stream, start: number, end: number): void {
-  reply.array(Math.max(0, end - start));
-  for (let rank = start; rank < end; rank++) replyEntry(reply, stream.entryAt(rank));
-}

@@ -9,16 +9,7 @@ import { isWord, toBigInt, toInteger } from './arguments.ts';
 import { defineCommands } from './command.ts';
 import { arityError, noSuchKeyError, syntaxError } from './errors.ts';
 import { ONE_KEY } from './key-positions.ts';
-import {
-  parseOpenId,
-  readStream,
-  replyEntries,
-  replyEntry,
-  replyId,
-  toBound,
-  toId,
-  writeStream,
-} from './stream-syntax.ts';
+import { parseOpenId, readStream, replyEntry, replyId, toBound, toId, writeStream } from './stream-syntax.ts';
 
 /** Redis's default `stream-node-max-entries`: with `~`, it removes only whole nodes. */
 const NODE_ENTRIES = 100;
@@ -159,9 +150,8 @@ function xrange(keyspace: Keyspace, args: readonly Buffer[], reply: Reply, isRev
   const start = stream.rank(first);
   const end = stream.rankAfter(last);
   const length = Math.max(0, Math.min(count, end - start));
-  if (!isReversed) return replyEntries(reply, stream, start, start + length);
   reply.array(length);
-  for (let i = 1; i <= length; i++) replyEntry(reply, stream.entryAt(end - i));
+  for (let i = 0; i < length; i++) replyEntry(reply, stream.entryAt(isReversed ? end - 1 - i : start + i));
 }
 
 function xsetid(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): void {
