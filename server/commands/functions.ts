@@ -1,4 +1,5 @@
 import type { Records } from '../bitcask/records.ts';
+import type { Keyspace } from '../keyspace/keyspace.ts';
 import { type Reply, ReplyError } from '../resp/reply.ts';
 import {
   countLibraries,
@@ -36,7 +37,7 @@ export function functionCommands(engine: Engine, dispatch: ScriptDispatch): Data
           flags: ['write', 'denyoom', 'noscript'],
           reach: 'shared',
           summary: 'Stores a library on every member, and returns its name.',
-          run: ({ scope }, args, reply) => reply.bulk(load(engine, scope.sharedRecords(), args)),
+          run: (keyspace, args, reply) => reply.bulk(load(engine, keyspace, args)),
         },
         {
           name: 'delete',
@@ -107,7 +108,8 @@ export function functionCommands(engine: Engine, dispatch: ScriptDispatch): Data
   return commands;
 }
 
-function load(engine: Engine, records: Records, args: readonly Buffer[]): string {
+function load(engine: Engine, keyspace: Keyspace, args: readonly Buffer[]): string {
+  const records = keyspace.scope.sharedRecords();
   const options = args.slice(2, -1);
   const unknown = options.find((option) => !isWord(option, 'REPLACE'));
   if (unknown !== undefined) throw new ReplyError(`ERR Unknown option given: ${quotable(unknown)}`);
@@ -116,7 +118,7 @@ function load(engine: Engine, records: Records, args: readonly Buffer[]): string
   if (options.length === 0 && hasLibrary(records, name)) throw new ReplyError(`ERR Library '${name}' already exists`);
 
   const sha = sha1Hex(source);
-  const functions = engine.run((interpreter) => {
+  const functions = engine.run(keyspace.attempts, (interpreter) => {
     if (!interpreter.hasLibrary(sha)) interpreter.addLibrary(sha, source);
     return interpreter.loadLibrary(sha);
   });

@@ -26,7 +26,7 @@ export class ScriptDispatch implements ScriptHost {
     this.#keyspace = keyspace;
     keyspace.canBlock = false;
     try {
-      engine.run(work);
+      engine.run(keyspace.attempts, work);
     } finally {
       keyspace.db = db;
       keyspace.canBlock = canBlock;

@@ -28,10 +28,10 @@ export function scriptCommands(engine: Engine, dispatch: ScriptDispatch): DataCo
           reach: 'shared',
           summary: 'Stores a script on every member, and returns its SHA-1.',
           differs: 'Scripts are durable: they survive a restart and a failover.',
-          run({ scope }, args, reply) {
+          run({ scope, attempts }, args, reply) {
             const records = scope.sharedRecords();
             const sha = sha1Hex(args[2]);
-            engine.run((interpreter) => {
+            engine.run(attempts, (interpreter) => {
               if (!interpreter.hasScript(sha)) interpreter.addScript(sha, args[2]);
             });
             pinScript(records, sha, args[2]);

@@ -40,6 +40,8 @@ export class Keyspace {
   /** False in a transaction or a script, where a blocking command times out at once. */
   canBlock = false;
   blocked: Blocked | undefined;
+  /** How many attempts have begun. */
+  attempts = 0;
 
   constructor(scope: Scope) {
     this.scope = scope;
@@ -48,6 +50,7 @@ export class Keyspace {
 
   /** Starts an attempt. */
   begin(db: number, canBlock: boolean): void {
+    this.attempts++;
     this.db = db;
     this.canBlock = canBlock;
     this.blocked = undefined;

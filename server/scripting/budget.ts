@@ -21,6 +21,7 @@ const MIN_PROCESSOR_SHARE = 0.25;
  */
 export class Budget {
   readonly #limits: ScriptLimits;
+  #attempt = -1;
   #startMs = 0;
   #processorStartMs: number | undefined;
 
@@ -32,7 +33,10 @@ export class Budget {
     return this.#limits.memoryLimitBytes;
   }
 
-  start(): void {
+  /** The scripts of one attempt, such as a transaction, share one time limit. */
+  start(attempt: number): void {
+    if (attempt === this.#attempt) return;
+    this.#attempt = attempt;
     this.#startMs = systemClock.monotonicMs();
     this.#processorStartMs = undefined;
   }

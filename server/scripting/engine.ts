@@ -24,9 +24,9 @@ export class Engine {
     this.#log = log;
   }
 
-  /** Runs `work` within the limits. Whatever the host throws comes out unchanged. */
-  run<Result>(work: (interpreter: Interpreter) => Result): Result {
-    this.#budget.start();
+  /** Runs `work` within the limits of `attempt`. Whatever the host throws comes out unchanged. */
+  run<Result>(attempt: number, work: (interpreter: Interpreter) => Result): Result {
+    this.#budget.start(attempt);
     const interpreter = (this.#interpreter ??= new Interpreter(this.#module, this.#budget, this.#host, this.#log));
     try {
       return work(interpreter);

@@ -153,7 +153,7 @@ function unpack(lua: Lua): number {
     } else if (option === 'c') {
       if (size === 0) {
         if (lua.top() === base || !lua.isNumber(-1)) lua.fail("format 'c0' needs a previous size");
-        size = Math.trunc(lua.number(-1));
+        size = Number(toUnsignedLong(lua.number(-1)));
         lua.pop();
         require(size);
       }
