@@ -8,8 +8,6 @@ const BYTES_PER_ALLOWANCE = 128 * KIB;
 const MIN_HOLD_FACTOR = 4;
 const MAX_HOLD_FACTOR = 256;
 const MAX_HOLD_MS = 10_000;
-/** Half of libuv's four threads, so that the WAL's write and sync never wait behind reads. */
-export const CONCURRENT_FETCHES = 2;
 
 /**
  * Decides whether values are read on the event loop or off it. Only a blocking read tells how fast the disk is, since
@@ -17,6 +15,7 @@ export const CONCURRENT_FETCHES = 2;
  * multiple grows while stalls recur: a slow disk then holds the loop for under 1% of the time.
  */
 export class ReadGate {
+  readonly concurrentFetches: number;
   #averageMs = 0;
   #holdFactor = MIN_HOLD_FACTOR;
   #holdMs = 0;
@@ -24,6 +23,10 @@ export class ReadGate {
   #fetching = 0;
   /** At most one for each command that waits for a value. */
   readonly #waiting: (() => void)[] = [];
+
+  constructor(concurrentFetches: number) {
+    this.concurrentFetches = concurrentFetches;
+  }
 
   isSlow(nowMs: number): boolean {
     return nowMs < this.#slowUntilMs;
@@ -42,7 +45,7 @@ export class ReadGate {
 
   /** Runs an asynchronous read in its turn. */
   async fetch<T>(read: () => Promise<T>): Promise<T> {
-    if (this.#fetching < CONCURRENT_FETCHES) this.#fetching++;
+    if (this.#fetching < this.concurrentFetches) this.#fetching++;
     else await new Promise<void>((resolve) => this.#waiting.push(resolve));
     try {
       return await read();

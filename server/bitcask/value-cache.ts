@@ -7,6 +7,7 @@ export const NOT_CACHED = 0;
 /** An address is a chunk's number times this, plus an offset. Numbers are never used again. */
 const CHUNK_SPAN = 256 * KIB;
 const MIN_CHUNKS = 16;
+const DEFAULT_POOL_THREADS = 4;
 
 /**
  * Recently used values, for all the stores of a process. Values are appended to chunks and the oldest chunk is
@@ -16,7 +17,7 @@ const MIN_CHUNKS = 16;
 export class ValueCache {
   readonly capacityBytes: number;
   /** Stores that share a cache share a disk and a thread pool, so they share this too. */
-  readonly gate = new ReadGate();
+  readonly gate: ReadGate;
   sizeBytes = 0;
   readonly #chunkBytes: number;
   readonly #chunks: Buffer[] = [];
@@ -27,7 +28,9 @@ export class ValueCache {
   #openAddress = NOT_CACHED;
   #openUsed = 0;
 
-  constructor(capacityBytes: number) {
+  /** `poolThreads` is the size of libuv's pool. Reads get half, so that a sync never waits for a thread. */
+  constructor(capacityBytes: number, poolThreads = DEFAULT_POOL_THREADS) {
+    this.gate = new ReadGate(Math.ceil(poolThreads / 2));
     this.capacityBytes = capacityBytes;
     this.#chunkBytes = Math.min(CHUNK_SPAN, Math.floor(capacityBytes / MIN_CHUNKS));
   }

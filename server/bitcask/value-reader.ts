@@ -7,7 +7,6 @@ import { ColdRead, DamagedRecordError } from './errors.ts';
 import { HotKeys } from './hot-keys.ts';
 import type { KeyDirectory } from './key-directory.ts';
 import { ReadAhead } from './read-ahead.ts';
-import { CONCURRENT_FETCHES } from './read-gate.ts';
 import { isSound } from './record.ts';
 import { ABSENT, type Ref } from './records.ts';
 import type { Segment } from './segment.ts';
@@ -99,14 +98,15 @@ export class ValueReader {
   }
 
   /** Reads those of the records that are on disk into the cache, off the event loop. */
-  async fetch(refs: readonly Ref[], lanes = CONCURRENT_FETCHES): Promise<void> {
+  async fetch(refs: readonly Ref[], lanes = this.#cache.gate.concurrentFetches): Promise<void> {
     if (this.#closed) return;
-    const spans = this.#spansOf(refs.filter((ref) => this.#needsRead(ref))).values();
+    const spans = this.#spansOf(refs.filter((ref) => this.#needsRead(ref)));
+    const remaining = spans.values();
     // A lane queues one read at a time, so a long fetch takes turns with those of other commands.
     const runLane = async (): Promise<void> => {
-      for (const span of spans) await this.#cache.gate.fetch(() => this.#fetchSpan(span));
+      for (const span of remaining) await this.#cache.gate.fetch(() => this.#fetchSpan(span));
     };
-    await Promise.all(Array.from({ length: lanes }, runLane));
+    await Promise.all(Array.from({ length: Math.min(lanes, spans.length) }, runLane));
   }
 
   close(): void {
