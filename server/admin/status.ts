@@ -38,6 +38,8 @@ export interface GroupMember {
   /** Only the leader knows these: the last entry that the member holds, and whether it answered of late. */
   readonly matchIndex?: number;
   readonly live?: boolean;
+  /** Present while this member sends it a snapshot. */
+  readonly snapshot?: { readonly sentBytes: number; readonly totalBytes: number };
 }
 
 export interface StorageStatus {

@@ -66,7 +66,7 @@ export class FrameWriter {
     const end = start + HEADER_BYTES + sizeBytes;
     const { parts } = message;
     let used = 0;
-    for (let at = start + HEADER_BYTES; at < end; ) {
+    for (let at = start + HEADER_BYTES; at < end;) {
       const part = parts[used];
       const piece = part.length <= end - at ? part : part.subarray(0, end - at);
       output.set(piece, at);
@@ -96,7 +96,7 @@ export class FrameReader {
 
   /** Throws if the stream is not made of frames. */
   feed(chunk: Buffer): void {
-    for (let at = 0; at < chunk.length; ) {
+    for (let at = 0; at < chunk.length;) {
       if (this.#headerBytes < HEADER_BYTES) {
         this.#header[this.#headerBytes++] = chunk[at++];
         if (this.#headerBytes === HEADER_BYTES) this.#startFrame();

@@ -127,7 +127,7 @@ export class Link implements SocketEvents, Flushable {
   }
 
   #sendBody(lane: Lane, kind: number, id: number, name: string, body: Body): void {
-    const { bytes, ...fields } = body;
+    const { bytes, ...fields } = body as { bytes?: Buffer };
     const json = JSON.stringify([name, lane, fields, bytes !== undefined]);
     const head = Buffer.allocUnsafe(CALL_HEADER_BYTES + Buffer.byteLength(json));
     head[0] = kind;

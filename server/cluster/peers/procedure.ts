@@ -1,7 +1,7 @@
 import { Lane } from './frames.ts';
 
 /** Requests and replies travel as JSON, but for a field named `bytes`, which follows it as it is. */
-export type Body = object & { readonly bytes?: Buffer };
+export type Body = object;
 
 /** Something that one member can ask of another. The type parameters tie the caller to the handler. */
 export interface Procedure<Request extends Body, Response extends Body> {
