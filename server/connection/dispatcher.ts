@@ -1,0 +1,161 @@
+import { CallError } from '../cluster/peers/procedure.ts';
+import { MIB } from '../host/limits.ts';
+import type { Blocked } from '../keyspace/keyspace.ts';
+import { ReplyWriter, writeRequest } from '../resp/reply-writer.ts';
+import { decodeBlocked, FORWARD } from './forwarding.ts';
+import { ANYWHERE, type Destination, destinationOf, isBlock, type Job, NOWHERE, SCATTERED } from './job.ts';
+import { type ReplyQueue, UNCERTAIN } from './reply-queue.ts';
+import { type RequestQueue, sizeOf } from './request-queue.ts';
+import type { Runner, Try } from './runner.ts';
+import type { Request } from './served-command.ts';
+import type { Services } from './services.ts';
+
+/** The bounds of one forwarded run. */
+const MAX_RUN_REQUESTS = 1024;
+const MAX_RUN_BYTES = MIB;
+
+/** A blocking command that found nothing, and what it waits for. */
+export interface Parked extends Blocked {
+  readonly request: Request;
+}
+
+/**
+ * Takes each of a client's jobs to where it can run. One run is away at a time, and nothing is started here meanwhile,
+ * so the commands of a connection take effect in order.
+ */
+export class Dispatcher {
+  /** Set by `READONLY`. */
+  readOnly = false;
+
+  readonly #services: Services;
+  readonly #requests: RequestQueue;
+  readonly #replies: ReplyQueue;
+  readonly #runner: Runner;
+  #forwardedRequests: ReplyWriter | undefined;
+  /** The last request that was started. */
+  #last: Job | undefined;
+  /** A whole pipeline shares one wait for a leader, or its last command would wait for hours. */
+  #giveUpAtMs: number | undefined;
+
+  constructor(services: Services, requests: RequestQueue, replies: ReplyQueue, runner: Runner) {
+    this.#services = services;
+    this.#requests = requests;
+    this.#replies = replies;
+    this.#runner = runner;
+  }
+
+  /** Returns a promise only if the job could not run at once. Requests that follow it may be taken along. */
+  send(job: Job, kind: Try): Promise<void> | undefined {
+    this.#last = job;
+    this.#runner.blocked = undefined;
+    const here = this.#services.member.routing.leadsAll || this.#destinationOf(job) === ANYWHERE;
+    if (!here) return this.#sendElsewhere(job, kind);
+    this.#giveUpAtMs = undefined;
+    return this.#runner.start(job, kind, this.#isStale(job));
+  }
+
+  /** After `send` is over: the request that blocked, if one did. */
+  takeParked(): Parked | undefined {
+    const request = this.#last;
+    const { blocked } = this.#runner;
+    this.#last = undefined;
+    return blocked === undefined || request === undefined || isBlock(request) ? undefined : { ...blocked, request };
+  }
+
+  async #sendElsewhere(job: Job, kind: Try): Promise<void> {
+    const { member, host, options } = this.#services;
+    let refusedBy: Destination = NOWHERE;
+    while (!this.#runner.cancelled) {
+      const error = this.#services.unavailability();
+      const destination = error === undefined ? this.#destinationOf(job) : NOWHERE;
+      if (destination === ANYWHERE) return this.#runner.start(job, kind, this.#isStale(job));
+      if (destination !== NOWHERE && destination !== refusedBy) {
+        if (await this.#forward(destination, job, kind)) return;
+        refusedBy = destination;
+        continue;
+      }
+      this.#giveUpAtMs ??= host.clock.monotonicMs() + options.leaderWaitMs;
+      if (error !== undefined || host.clock.monotonicMs() >= this.#giveUpAtMs) {
+        this.#replies.writer.error(error ?? `TRYAGAIN no leader took the command within ${options.leaderWaitMs} ms`);
+        if (this.#requests.empty) this.#giveUpAtMs = undefined;
+        return;
+      }
+      await member.routing.changed.next();
+      refusedBy = NOWHERE;
+    }
+  }
+
+  #isStale(job: Job): boolean {
+    return this.readOnly && !isBlock(job) && job.command?.readsOnly === true && this.#hasReplicas();
+  }
+
+  #hasReplicas(): boolean {
+    const { routing } = this.#services.member;
+    return routing.slotTable !== undefined && routing.shards.every((shard) => shard.readable && routing.holds(shard));
+  }
+
+  /** Another member's ID, `NOWHERE`, or `ANYWHERE` for a job that is to run here. */
+  #destinationOf(job: Job): Destination {
+    const { member } = this.#services;
+    if (this.#isStale(job)) return ANYWHERE;
+    const destination = destinationOf(job, member);
+    if (destination === ANYWHERE || destination === member.id) return ANYWHERE;
+    if (destination === NOWHERE) return NOWHERE;
+    if (isBlock(job) && (job.watches.length > 0 || !job.requests.every(isData))) return ANYWHERE;
+    if (destination !== SCATTERED) return destination;
+    const coordinator = this.#hasReplicas() ? member.id : (member.routing.leaderOf(0) ?? NOWHERE);
+    return coordinator === member.id ? ANYWHERE : coordinator;
+  }
+
+  /** Returns false if `job` has not run and may be sent again. */
+  async #forward(leader: string, job: Job, kind: Try): Promise<boolean> {
+    const atomic = isBlock(job);
+    const requests = atomic ? job.requests : kind === 'first' ? this.#gatherRun(job, leader) : [job];
+    const jobs = atomic ? [job] : requests;
+    const { writer } = this.#replies;
+    const encoder = (this.#forwardedRequests ??= new ReplyWriter());
+    for (const { args } of requests) writeRequest(encoder, args);
+
+    let answered = 0;
+    try {
+      const run = { db: this.#runner.db, protocol: writer.protocol, kind, atomic, bytes: encoder.take() };
+      const { executed, db, blocked, bytes } = await this.#services.member.peers.call(leader, FORWARD, run);
+      writer.raw(bytes);
+      this.#runner.db = db;
+      this.#runner.blocked = blocked && decodeBlocked(blocked);
+      answered = executed;
+    } catch (thrown) {
+      if (!(thrown instanceof CallError)) throw thrown;
+      // The run may have been executed. Sending it again is harmless only if it changes nothing.
+      if (thrown.delivered && !requests.every(({ command }) => command?.readsOnly)) {
+        for (; answered < jobs.length; answered++) writer.error(UNCERTAIN);
+      }
+    }
+    if (!atomic) this.#requests.putBack(requests.slice(Math.max(answered, 1)));
+    if (answered === 0) return false;
+    for (let at = 1; at < answered; at++) this.#services.countCall(requests[at]);
+    this.#services.counters.forwardedCommands += answered;
+    this.#last = jobs[answered - 1];
+    this.#giveUpAtMs = undefined;
+    return true;
+  }
+
+  #gatherRun(first: Request, leader: string): Request[] {
+    const run = [first];
+    for (let sizeBytes = sizeOf(first); run.length < MAX_RUN_REQUESTS && sizeBytes < MAX_RUN_BYTES;) {
+      const request = this.#requests.take();
+      if (request === undefined) break;
+      if (!isData(request) || this.#destinationOf(request) !== leader) {
+        this.#requests.putBack([request]);
+        break;
+      }
+      run.push(request);
+      sizeBytes += sizeOf(request);
+    }
+    return run;
+  }
+}
+
+function isData({ command }: Request): boolean {
+  return command?.runData !== undefined;
+}

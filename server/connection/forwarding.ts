@@ -1,0 +1,87 @@
+/** The leader's side of forwarding: it runs another member's requests and returns the bytes of their replies. */
+import { procedure } from '../cluster/peers/procedure.ts';
+import type { Blocked } from '../keyspace/keyspace.ts';
+import type { Protocol } from '../resp/reply.ts';
+import { destinationOf, ANYWHERE, type Job, SCATTERED } from './job.ts';
+import { ReplyQueue } from './reply-queue.ts';
+import { RequestQueue } from './request-queue.ts';
+import { Runner, type Try } from './runner.ts';
+import type { Services } from './services.ts';
+
+/** Consecutive requests of one client. */
+export interface Run {
+  readonly db: number;
+  readonly protocol: Protocol;
+  readonly kind: Try;
+  /** True if they are the body of one `MULTI`. */
+  readonly atomic: boolean;
+  readonly bytes: Buffer;
+}
+
+export interface RunResult {
+  /** How many jobs ran, from the first on. The others did not and will not, so they may be sent elsewhere. */
+  readonly executed: number;
+  readonly db: number;
+  /** Set if the last of them blocked, and so has no reply. Bytes are given as Latin-1. */
+  readonly blocked?: { readonly keys: string[]; readonly timeoutMs: number; readonly retryArgs?: string[] };
+  readonly bytes: Buffer;
+}
+
+export const FORWARD = procedure<Run, RunResult>('forward');
+
+export function serveForwarding(services: Services): void {
+  services.member.peers.serve(FORWARD, (run) => executeRun(services, run));
+}
+
+async function executeRun(services: Services, run: Run): Promise<RunResult> {
+  let wake = (): void => undefined;
+  const replies = new ReplyQueue({ onSettled: () => wake() });
+  const runner = new Runner(services, replies);
+  replies.writer.protocol = run.protocol;
+  runner.db = run.db;
+
+  let executed = 0;
+  for (const job of jobsOf(services, run)) {
+    if (replies.full || runner.blocked !== undefined || !belongsHere(services, job)) break;
+    const started = runner.start(job, run.kind, false) ?? services.waitLists.giveWay();
+    if (started !== undefined) await started;
+    executed++;
+  }
+
+  const chunks = replies.release();
+  while (replies.heldReplies > 0) {
+    await new Promise<void>((resolve) => (wake = resolve));
+    chunks.push(...replies.release());
+  }
+  const result = { executed, db: runner.db, bytes: chunks.length === 1 ? chunks[0] : Buffer.concat(chunks) };
+  return runner.blocked === undefined ? result : { ...result, blocked: encodeBlocked(runner.blocked) };
+}
+
+/** It stops at a command that this release does not know, which a newer member may have sent. */
+function jobsOf({ table }: Services, { bytes, atomic }: Run): Job[] {
+  const queue = new RequestQueue(table);
+  queue.parser.feed(bytes);
+  const requests = [];
+  for (let request = queue.take(); request !== undefined; request = queue.take()) {
+    if (request.command?.runData === undefined) return atomic ? [] : requests;
+    requests.push(request);
+  }
+  return atomic ? [{ requests, watches: [] }] : requests;
+}
+
+/** A request is forwarded once at most, so none can go round in circles. */
+function belongsHere({ member }: Services, job: Job): boolean {
+  if (member.routing.leadsAll) return true;
+  const destination = destinationOf(job, member);
+  return destination === member.id || destination === ANYWHERE || destination === SCATTERED;
+}
+
+function encodeBlocked({ keys, timeoutMs, retryArgs }: Blocked): NonNullable<RunResult['blocked']> {
+  const text = (buffers: readonly Buffer[]): string[] => buffers.map((buffer) => buffer.toString('latin1'));
+  return { keys: text(keys), timeoutMs, ...(retryArgs && { retryArgs: text(retryArgs) }) };
+}
+
+export function decodeBlocked({ keys, timeoutMs, retryArgs }: NonNullable<RunResult['blocked']>): Blocked {
+  const bytes = (texts: readonly string[]): Buffer[] => texts.map((text) => Buffer.from(text, 'latin1'));
+  return { keys: bytes(keys), timeoutMs, retryArgs: retryArgs && bytes(retryArgs) };
+}

@@ -1,0 +1,116 @@
+import type { Claims } from '../cluster/commit/claims.ts';
+import type { Work } from '../cluster/executor.ts';
+import type { Blocked } from '../keyspace/keyspace.ts';
+import { Abort, ReplyError } from '../resp/reply.ts';
+import type { Hold } from '../shard/hold.ts';
+import { type Block, declareJob, isBlock, type Job } from './job.ts';
+import type { ReplyQueue } from './reply-queue.ts';
+import type { Request } from './served-command.ts';
+import type { Services } from './services.ts';
+import type { Session } from './session.ts';
+
+/**
+ * What a blocking command does if it finds nothing. `first`: it blocks. `again`: it goes on blocking and writes
+ * nothing, so that waiters cannot keep waking each other. `last`: it replies as on a timeout.
+ */
+export type Try = 'first' | 'again' | 'last';
+
+const STILL_BLOCKED = new Abort('ERR still blocked');
+const NO_REQUEST: Request = { args: [], command: undefined };
+
+/** Runs the jobs of one connection on this member, one after another, and queues their replies. */
+export class Runner implements Work {
+  /** The selected database. */
+  db = 0;
+  /** Set if the last job blocked. It has then written no reply. */
+  blocked: Blocked | undefined;
+  stale = false;
+  cancelled = false;
+
+  readonly #services: Services;
+  readonly #replies: ReplyQueue;
+  /** Undefined when the jobs come from another member's client. */
+  readonly #session: Session | undefined;
+  #job: Job = NO_REQUEST;
+  #try: Try = 'first';
+  #replyStart = 0;
+
+  constructor(services: Services, replies: ReplyQueue, session?: Session) {
+    this.#services = services;
+    this.#replies = replies;
+    this.#session = session;
+  }
+
+  /** Returns a promise only if the job could not run at once. Its reply may still be held. */
+  start(job: Job, kind: Try, stale: boolean): Promise<void> | undefined {
+    this.#job = job;
+    this.#try = kind;
+    this.stale = stale;
+    this.blocked = undefined;
+    return this.#services.member.executor.execute(this);
+  }
+
+  get mayGrow(): boolean {
+    const job = this.#job;
+    return isBlock(job) ? job.requests.some(({ command }) => command?.mayGrow) : job.command?.mayGrow === true;
+  }
+
+  declare(claims: Claims): void {
+    declareJob(this.#job, this.#services.member.routing, claims);
+  }
+
+  run(): void {
+    const { keyspace, changes } = this.#services;
+    const job = this.#job;
+    this.#replyStart = this.#replies.writer.offset;
+    changes.begin();
+    keyspace.begin(this.db, this.#try !== 'last' && !isBlock(job));
+    if (isBlock(job)) this.#runBlock(job);
+    else this.#runRequest(job);
+    if (keyspace.blocked !== undefined && this.#try === 'again') throw STILL_BLOCKED;
+  }
+
+  undo(): void {
+    this.#replies.writer.truncate(this.#replyStart);
+    this.#services.changes.drop();
+  }
+
+  done(hold: Hold, wrote: boolean): void {
+    const { keyspace, changes } = this.#services;
+    this.#job = NO_REQUEST;
+    this.db = keyspace.db;
+    this.blocked = keyspace.blocked;
+    if (this.blocked === undefined) this.#replies.hold(this.#replyStart, hold, wrote);
+    else this.#replies.writer.truncate(this.#replyStart);
+    changes.keep();
+  }
+
+  fail(error: string): void {
+    this.#job = NO_REQUEST;
+    if (error === STILL_BLOCKED.message) this.blocked = this.#services.keyspace.blocked;
+    else this.#replies.writer.error(error);
+  }
+
+  #runBlock({ requests, watches }: Block): void {
+    const { writer } = this.#replies;
+    if (watches.some((watch) => watch.isBroken(this.#services.keyspace))) {
+      writer.nullArray();
+      return;
+    }
+    writer.array(requests.length);
+    for (const request of requests) this.#runRequest(request);
+  }
+
+  #runRequest({ command, args }: Request): void {
+    const { writer } = this.#replies;
+    const start = writer.offset;
+    try {
+      if (command?.runData !== undefined) command.runData(this.#services.keyspace, args, writer);
+      else if (this.#session !== undefined) void command?.runSession?.(this.#session, args, writer);
+    } catch (thrown) {
+      if (!(thrown instanceof ReplyError) || thrown instanceof Abort) throw thrown;
+      writer.truncate(start);
+      writer.error(thrown.message);
+    }
+  }
+}

@@ -1,0 +1,60 @@
+import type { Command, CommandSpec, DataCommand, RunData } from '../commands/command.ts';
+import { CommandTable } from '../commands/command-table.ts';
+import type { Reply } from '../resp/reply.ts';
+import type { Session } from './session.ts';
+
+/** Runs on the member that the client is connected to. The client's next command waits for a returned promise. */
+export type RunSession = (session: Session, args: readonly Buffer[], reply: Reply) => void | Promise<void>;
+
+/** A command about the connection or the member, rather than the data. One that may wait must be `no_multi`. */
+export type SessionCommand = Command<RunSession>;
+
+/** A command of either sort, with what dispatch asks of it worked out once. */
+export interface ServedCommand extends CommandSpec {
+  readonly runData: RunData | undefined;
+  readonly runSession: RunSession | undefined;
+  /** It may run on a replica of a `READONLY` connection. */
+  readonly readsOnly: boolean;
+  /** It is refused when the disk is full. */
+  readonly mayGrow: boolean;
+  /** How often this member's clients have sent it. */
+  calls: number;
+}
+
+/** A request as it was parsed. */
+export interface Request {
+  readonly args: readonly Buffer[];
+  /** Undefined if no command has this name and arity. */
+  readonly command: ServedCommand | undefined;
+}
+
+function served(spec: CommandSpec, runData?: RunData, runSession?: RunSession): Omit<ServedCommand, 'subcommands'> {
+  const { name, arity, flags, keys, reach, categories, group, summary, differs } = spec;
+  const readsOnly = flags.includes('readonly') || name.endsWith('_ro');
+  const mayGrow = flags.includes('denyoom') || group === 'scripting';
+  return {
+    ...{ name, arity, flags, keys, reach, categories, group, summary, differs },
+    ...{ runData, runSession, readsOnly, mayGrow, calls: 0 },
+  };
+}
+
+function fromData(command: DataCommand): ServedCommand {
+  return { ...served(command, command.run), subcommands: command.subcommands.map(fromData) };
+}
+
+function fromSession(command: SessionCommand): ServedCommand {
+  return { ...served(command, undefined, command.run), subcommands: command.subcommands.map(fromSession) };
+}
+
+/** A container that is in both lists, such as MEMORY, gets the subcommands of both. */
+export function servedCommands(
+  data: readonly DataCommand[],
+  session: readonly SessionCommand[],
+): CommandTable<ServedCommand> {
+  const byName = new Map<string, ServedCommand>();
+  for (const command of [...data.map(fromData), ...session.map(fromSession)]) {
+    const subcommands = [...(byName.get(command.name)?.subcommands ?? []), ...command.subcommands];
+    byName.set(command.name, { ...command, subcommands });
+  }
+  return new CommandTable([...byName.values()]);
+}

@@ -1,0 +1,78 @@
+import type { Member } from '../cluster/member.ts';
+import type { MemberOptions } from '../cluster/options.ts';
+import type { CommandTable } from '../commands/command-table.ts';
+import type { Host } from '../host/host.ts';
+import type { Turn } from '../host/turn.ts';
+import { Keyspace } from '../keyspace/keyspace.ts';
+import { WaitLists } from './blocking/wait-lists.ts';
+import { KeyChanges } from './key-changes.ts';
+import type { Request, ServedCommand } from './served-command.ts';
+import type { Session } from './session.ts';
+import { Watches } from './watches.ts';
+
+export interface ServerOptions extends MemberOptions {
+  /** 0 picks a free one. */
+  readonly port: number;
+  /** The client address that other members give for this one. By default the peer host and `port`. */
+  readonly announce: string | undefined;
+  readonly password: Buffer | undefined;
+  /** Without a password, serve only clients on loopback. */
+  readonly protectedMode: boolean;
+  readonly maxClients: number;
+  /** Answer `CLUSTER SLOTS` and its kin as a Redis Cluster does. */
+  readonly clusterAware: boolean;
+  readonly scriptTimeLimitMs: number;
+  readonly scriptMemoryBytes: number;
+}
+
+/** Totals since the start of the process. */
+export class Counters {
+  connections = 0;
+  rejectedConnections = 0;
+  commands = 0;
+  forwardedCommands = 0;
+  blockedCommands = 0;
+  receivedBytes = 0;
+  sentBytes = 0;
+}
+
+/** What all the connections of a member share. */
+export class Services {
+  readonly host: Host;
+  readonly options: ServerOptions;
+  readonly member: Member;
+  readonly table: CommandTable<ServedCommand>;
+  readonly turn: Turn;
+  readonly keyspace: Keyspace;
+  readonly changes: KeyChanges;
+  readonly watches: Watches;
+  readonly waitLists: WaitLists;
+  readonly sessions = new Map<number, Session>();
+  readonly counters = new Counters();
+  /** Set a while after this member was removed from its cluster. Until then it goes on forwarding. */
+  retired = false;
+
+  constructor(host: Host, options: ServerOptions, member: Member, table: CommandTable<ServedCommand>) {
+    this.host = host;
+    this.options = options;
+    this.member = member;
+    this.table = table;
+    this.turn = member.turn;
+    this.keyspace = new Keyspace(member.scope);
+    this.changes = new KeyChanges(member.routing);
+    this.watches = new Watches(this.changes);
+    this.waitLists = new WaitLists(host.clock, member, this.changes);
+  }
+
+  /** The error for every data command, if no wait would help. */
+  unavailability(): string | undefined {
+    if (this.retired) return 'ERR this member has been removed from its cluster; connect to another';
+    if (this.member.routing.shards.length > 0) return undefined;
+    return 'TRYAGAIN this member is blank: it needs FIRKIN INIT, or FIRKIN MEMBER ADD on a member of a cluster';
+  }
+
+  countCall({ command }: Request): void {
+    this.counters.commands++;
+    if (command !== undefined) command.calls++;
+  }
+}

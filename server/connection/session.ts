@@ -1,0 +1,217 @@
+import { isWord } from '../commands/arguments.ts';
+import type { Socket } from '../host/network.ts';
+import { ReplyError } from '../resp/reply.ts';
+import type { ReplyWriter } from '../resp/reply-writer.ts';
+import { Wait } from './blocking/wait.ts';
+import { type ClientEvents, ClientSocket } from './client-socket.ts';
+import { Dispatcher, type Parked } from './dispatcher.ts';
+import type { Job } from './job.ts';
+import type { Multi } from './multi.ts';
+import { RequestQueue } from './request-queue.ts';
+import { Runner } from './runner.ts';
+import type { Request, ServedCommand } from './served-command.ts';
+import type { Services } from './services.ts';
+import type { Watch } from './watches.ts';
+
+/** After this many commands in a row, other clients get their turn. */
+const COMMANDS_PER_TURN = 4096;
+
+/** These act at once between `MULTI` and `EXEC`. */
+const NEVER_QUEUED = new Set(['exec', 'discard', 'multi', 'watch', 'quit', 'reset']);
+
+/** One client: its state, and the loop that takes its requests in order. */
+export class Session implements ClientEvents {
+  readonly id: number;
+  readonly services: Services;
+  readonly remoteAddress: string;
+  readonly localAddress: string;
+  readonly client: ClientSocket;
+  readonly dispatcher: Dispatcher;
+  name = '';
+  /** Set between `MULTI` and `EXEC`. */
+  multi: Multi | undefined;
+  /** By `changeName`. */
+  readonly watches = new Map<string, Watch>();
+  /** Set while a blocking command waits. */
+  wait: Wait | undefined;
+
+  readonly #requests: RequestQueue;
+  readonly #runner: Runner;
+  /** A command is under way, and the next has to wait for it. */
+  #busy = false;
+  /** No further command will be started. */
+  #finishing = false;
+
+  constructor(services: Services, socket: Socket) {
+    this.id = ++services.counters.connections;
+    this.services = services;
+    this.remoteAddress = socket.remoteAddress;
+    this.localAddress = socket.localAddress;
+    this.#requests = new RequestQueue(services.table);
+    this.client = new ClientSocket(socket, services.turn, this.#requests, services.counters, this);
+    this.#runner = new Runner(services, this.client.replies, this);
+    this.dispatcher = new Dispatcher(services, this.#requests, this.client.replies, this.#runner);
+    this.authenticated = services.options.password === undefined;
+  }
+
+  /** Whoever writes here outside a command calls `client.flushSoon` afterwards. */
+  get reply(): ReplyWriter {
+    return this.client.replies.writer;
+  }
+
+  get db(): number {
+    return this.#runner.db;
+  }
+
+  get closed(): boolean {
+    return this.#runner.cancelled;
+  }
+
+  get authenticated(): boolean {
+    return this.#requests.parser.authenticated;
+  }
+
+  set authenticated(authenticated: boolean) {
+    this.#requests.parser.authenticated = authenticated;
+  }
+
+  /** Returns to the state of a new connection. */
+  reset(): void {
+    this.unwatch();
+    this.multi = undefined;
+    this.name = '';
+    this.#runner.db = 0;
+    this.reply.protocol = 2;
+    this.dispatcher.readOnly = false;
+    this.authenticated = this.services.options.password === undefined;
+  }
+
+  unwatch(): void {
+    for (const watch of this.watches.values()) this.services.watches.remove(watch);
+    this.watches.clear();
+  }
+
+  /** Answers the commands that have been started, starts no other, and closes. */
+  finish(): void {
+    this.#finishing = true;
+    this.wait?.end('closed');
+    if (!this.#busy) this.client.end();
+  }
+
+  /** Runs a data command or a transaction, wherever its shards are led. */
+  submit(job: Job): Promise<void> | undefined {
+    return this.dispatcher.send(job, 'first')?.then(this.#afterJob) ?? this.#afterJob();
+  }
+
+  onProgress(): void {
+    let starved = false;
+    for (let started = 0; !this.#busy && !this.#finishing && this.client.hasRoom(); started++) {
+      const request = this.#requests.take();
+      starved = request === undefined;
+      if (request === undefined) break;
+      const pending = this.#start(request) ?? (started === COMMANDS_PER_TURN ? this.#nextTurn() : undefined);
+      if (pending !== undefined) void this.#resumeAfter(pending);
+    }
+    const { malformed } = this.#requests;
+    if (starved && malformed !== undefined) this.reply.error(malformed.message);
+    if (starved && (malformed !== undefined || this.client.inputEnded)) this.finish();
+    if (this.wait !== undefined && this.client.inputEnded) this.finish();
+    this.client.regulateInput(starved);
+    if (this.reply.heldBytes > 0) this.client.flushSoon();
+  }
+
+  onClose(): void {
+    this.#runner.cancelled = true;
+    this.finish();
+    this.reset();
+    this.services.sessions.delete(this.id);
+  }
+
+  #start(request: Request): Promise<void> | undefined {
+    try {
+      const command = this.#admit(request);
+      if (this.multi !== undefined && !NEVER_QUEUED.has(command.name)) {
+        this.multi.add(request);
+        this.reply.simple('QUEUED');
+        return undefined;
+      }
+      this.services.countCall(request);
+      if (command.runSession === undefined) return this.submit(request);
+      return command.runSession(this, request.args, this.reply) ?? undefined;
+    } catch (thrown) {
+      this.#refuse(request, thrown);
+      return undefined;
+    }
+  }
+
+  /** Throws `ReplyError` for a request that may not run at all. */
+  #admit({ command, args }: Request): ServedCommand {
+    // A web page can make a browser send HTTP to this port, with commands in its body.
+    if (command === undefined && (isWord(args[0], 'POST') || isWord(args[0], 'HOST:'))) this.client.destroy();
+    command ??= this.services.table.resolve(args);
+    if (!this.authenticated && !command.flags.includes('no_auth'))
+      throw new ReplyError('NOAUTH Authentication required.');
+    return command;
+  }
+
+  #refuse({ command, args }: Request, thrown: unknown): void {
+    if (!(thrown instanceof ReplyError)) {
+      this.#fail(thrown);
+    } else if (command === undefined && isWord(args[0], 'EXEC')) {
+      this.multi = undefined;
+      this.unwatch();
+      this.reply.error(`EXECABORT Transaction discarded because of: ${thrown.message.replace(/^ERR /, '')}`);
+    } else {
+      if (this.multi !== undefined && !NEVER_QUEUED.has(command?.name ?? '')) this.multi.spoiled = true;
+      this.reply.error(thrown.message);
+    }
+  }
+
+  /** After a bug the replies may be out of step with the requests, so the connection cannot go on. */
+  #fail(thrown: unknown): void {
+    this.services.host.log.error({ err: thrown, client: this.id }, 'closing a connection after an internal error');
+    this.client.destroy();
+  }
+
+  async #resumeAfter(pending: Promise<void>): Promise<void> {
+    this.#busy = true;
+    try {
+      await pending;
+    } catch (thrown) {
+      if (thrown instanceof ReplyError) this.reply.error(thrown.message);
+      else this.#fail(thrown);
+    }
+    this.#busy = false;
+    if (this.#finishing) this.client.end();
+    else this.onProgress();
+  }
+
+  #nextTurn(): Promise<void> {
+    return new Promise((resolve) => this.services.host.clock.endOfTurn(resolve));
+  }
+
+  readonly #afterJob = (): Promise<void> | undefined => {
+    const parked = this.dispatcher.takeParked();
+    return parked === undefined ? this.services.waitLists.giveWay() : this.#block(parked);
+  };
+
+  async #block(parked: Parked): Promise<void> {
+    const { command, args } = parked.request;
+    const request = { command, args: parked.retryArgs ?? args };
+    const wait = (this.wait = new Wait(this.services, this.db, parked));
+    if (this.#finishing || this.client.inputEnded) this.finish();
+    this.client.flushSoon();
+    try {
+      do {
+        const reason = await wait.next();
+        if (reason === 'closed') return;
+        if (reason === 'unblocked') throw new ReplyError('UNBLOCKED client unblocked via CLIENT UNBLOCK');
+        const pending = this.dispatcher.send(request, reason === 'turn' ? 'again' : 'last');
+        if (pending !== undefined) await pending;
+      } while (this.dispatcher.takeParked() !== undefined);
+    } finally {
+      wait.leave();
+      this.wait = undefined;
+    }
+  }
+}
