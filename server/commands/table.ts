@@ -4,11 +4,20 @@ import type { DataCommand } from './command.ts';
 import { COUNTER_COMMANDS } from './counters.ts';
 import { DATABASE_COMMANDS } from './databases.ts';
 import { EXPIRY_COMMANDS } from './expiry.ts';
+import { HASH_COMMANDS } from './hashes.ts';
 import { HYPERLOGLOG_COMMANDS } from './hyperloglog.ts';
 import { KEYLESS_COMMANDS } from './keyless.ts';
 import { KEY_COMMANDS } from './keys.ts';
 import { LCS_COMMANDS } from './lcs.ts';
+import { LIST_POP_COMMANDS } from './list-pops.ts';
+import { LIST_COMMANDS } from './lists.ts';
 import { OBJECT_COMMANDS } from './objects.ts';
+import { SET_ALGEBRA_COMMANDS } from './set-algebra.ts';
+import { SET_COMMANDS } from './sets.ts';
+import { SORTED_SET_ALGEBRA_COMMANDS } from './sorted-set-algebra.ts';
+import { SORTED_SET_POP_COMMANDS } from './sorted-set-pops.ts';
+import { SORTED_SET_RANGE_COMMANDS } from './sorted-set-ranges.ts';
+import { SORTED_SET_COMMANDS } from './sorted-sets.ts';
 import { STREAM_GROUP_COMMANDS } from './stream-groups.ts';
 import { STREAM_INFO_COMMANDS } from './stream-info.ts';
 import { STREAM_PENDING_COMMANDS } from './stream-pending.ts';
@@ -29,6 +38,15 @@ export const DATA_COMMANDS: readonly DataCommand[] = [
   ...BITMAP_COMMANDS,
   ...BITFIELD_COMMANDS,
   ...HYPERLOGLOG_COMMANDS,
+  ...HASH_COMMANDS,
+  ...LIST_COMMANDS,
+  ...LIST_POP_COMMANDS,
+  ...SET_COMMANDS,
+  ...SET_ALGEBRA_COMMANDS,
+  ...SORTED_SET_COMMANDS,
+  ...SORTED_SET_RANGE_COMMANDS,
+  ...SORTED_SET_POP_COMMANDS,
+  ...SORTED_SET_ALGEBRA_COMMANDS,
   ...STREAM_COMMANDS,
   ...STREAM_READ_COMMANDS,
   ...STREAM_GROUP_COMMANDS,

@@ -26,3 +26,8 @@ export const MAX_LIBRARY_FUNCTIONS = 10_000;
 export const MAX_SHARDS = 256;
 export const MAX_MEMBERS = 16;
 export const DATABASES = 16;
+
+/** The elements that one command may hold in memory to work on them, as SORT, SUNION and GEOSEARCH do. */
+export const MAX_GATHERED_ELEMENTS = 4 * 1024 * 1024;
+/** The picks that a negative count may ask of SRANDMEMBER, HRANDFIELD and ZRANDMEMBER. */
+export const MAX_REPEATED_PICKS = 1024 * 1024;
