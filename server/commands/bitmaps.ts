@@ -3,7 +3,14 @@ import { NEVER } from '../bitcask/records.ts';
 import { MAX_STRING_BYTES } from '../host/limits.ts';
 import type { Entry } from '../keyspace/entry.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
-import { LONGEST_PLAIN_BYTES, readRange, setString, stringLength, writeRange } from '../keyspace/strings.ts';
+import {
+  LONGEST_PLAIN_BYTES,
+  nextStoredOffset,
+  readRange,
+  setString,
+  stringLength,
+  writeRange,
+} from '../keyspace/strings.ts';
 import { ReplyError } from '../resp/reply.ts';
 import type { Reply } from '../resp/reply.ts';
 import { toInteger, toIntegerIn, wordAmong } from './arguments.ts';
@@ -18,7 +25,8 @@ export const BAD_BIT_OFFSET = 'ERR bit offset is not an integer or out of range'
 /** A long string is read this much at a time. */
 const PIECE_BYTES = LONGEST_PLAIN_BYTES;
 
-const ONES_IN_BYTE = Uint8Array.from({ length: 256 }, (_, byte) => byte.toString(2).replaceAll('0', '').length);
+const ALL_ZEROS = Buffer.alloc(PIECE_BYTES);
+const ALL_ONES = Buffer.alloc(PIECE_BYTES, 0xff);
 
 const OPERATORS = ['AND', 'OR', 'XOR', 'NOT'] as const;
 
@@ -47,13 +55,17 @@ function bitRange(entry: Entry, start: number, end: number, unitBits: number): B
   return { first: first * unitBits, last: (last + 1) * unitBits - 1 };
 }
 
-/** The bytes that hold a range, a piece at a time with the index of its first byte. Bits outside it are `padding`. */
+/**
+ * The bytes that hold a range, a piece at a time with the index of its first byte. Bits outside the range are `padding`.
+ * If that is zeros, so that zeros are of no interest, stretches that are not stored are skipped.
+ */
 function* piecesOf(entry: Entry, { first, last }: BitRange, padding: 0 | 0xff): Generator<[Buffer, number]> {
   if (first > last) return;
   const start = byteOfBit(first);
   const end = byteOfBit(last) + 1;
   const pad = (byte: number, inside: number): number => (byte & inside) | (padding & ~inside);
-  for (let from = start; from < end; from += PIECE_BYTES) {
+  const next = (from: number): number => (padding === 0 ? nextStoredOffset(entry, from) : from);
+  for (let from = next(start); from < end; from = next(from + PIECE_BYTES)) {
     const piece = Buffer.from(readRange(entry, from, Math.min(from + PIECE_BYTES, end)));
     if (from === start) piece[0] = pad(piece[0], 0xff >> (first % 8));
     if (from + piece.length === end) piece[piece.length - 1] = pad(piece[piece.length - 1], 0xff80 >> (last % 8));
@@ -61,9 +73,24 @@ function* piecesOf(entry: Entry, { first, last }: BitRange, padding: 0 | 0xff): 
   }
 }
 
+/** For going through bytes four at a time, wherever they start. */
+function wordsOf(bytes: Buffer): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** Adds neighbouring bits, then pairs, then nibbles, then the four bytes. */
+function onesInWord(word: number): number {
+  const pairs = word - ((word >>> 1) & 0x55555555);
+  const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);
+  return Math.imul((nibbles + (nibbles >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;
+}
+
 function countOnes(bytes: Buffer): number {
+  const words = wordsOf(bytes);
   let ones = 0;
-  for (let i = 0; i < bytes.length; i++) ones += ONES_IN_BYTE[bytes[i]];
+  let at = 0;
+  for (const end = bytes.length - 3; at < end; at += 4) ones += onesInWord(words.getInt32(at, true));
+  for (; at < bytes.length; at++) ones += onesInWord(bytes[at]);
   return ones;
 }
 
@@ -88,18 +115,23 @@ function bitpos(entry: Entry, bit: number, args: readonly Buffer[]): number {
   const range = bitRange(entry, start, hasEnd ? toInteger(args[4]) : -1, unitBits);
   const without = bit === 1 ? 0 : 0xff;
   for (const [piece, from] of piecesOf(entry, range, without)) {
-    let i = 0;
-    while (i < piece.length && piece[i] === without) i++;
-    if (i < piece.length) return (from + i) * 8 + Math.clz32(piece[i] ^ without) - 24;
+    if (piece.compare(bit === 1 ? ALL_ZEROS : ALL_ONES, 0, piece.length) === 0) continue;
+    const index = piece.findIndex((byte) => byte !== without);
+    return (from + index) * 8 + Math.clz32(piece[index] ^ without) - 24;
   }
   // Without an end, the string counts as followed by zeros.
   return bit === 0 && !hasEnd && range.first <= range.last ? range.last + 1 : -1;
 }
 
+/** Both buffers have the same length, which is a multiple of four. */
 function combine(operator: (typeof OPERATORS)[number], result: Buffer, operand: Buffer): void {
-  if (operator === 'AND') for (let i = 0; i < result.length; i++) result[i] &= operand[i];
-  else if (operator === 'OR') for (let i = 0; i < result.length; i++) result[i] |= operand[i];
-  else for (let i = 0; i < result.length; i++) result[i] ^= operand[i];
+  const [results, operands] = [wordsOf(result), wordsOf(operand)];
+  const [isAnd, isOr] = [operator === 'AND', operator === 'OR'];
+  for (let at = 0, end = result.length; at < end; at += 4) {
+    const left = results.getInt32(at, true);
+    const right = operands.getInt32(at, true);
+    results.setInt32(at, isAnd ? left & right : isOr ? left | right : left ^ right, true);
+  }
 }
 
 function bitop(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): void {
@@ -111,14 +143,18 @@ function bitop(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): void 
   const sources = args.slice(3).map((key) => keyspace.read(key, 'string'));
   const length = sources.reduce((longest, source) => Math.max(longest, stringLength(source)), 0);
   // NOT is XOR with all ones.
-  const result = Buffer.alloc(length, operator === 'AND' || operator === 'NOT' ? 0xff : 0);
+  const result = Buffer.alloc(4 * Math.ceil(length / 4), operator === 'AND' || operator === 'NOT' ? 0xff : 0);
   for (let from = 0; from < length; from += PIECE_BYTES) {
     const piece = result.subarray(from, from + PIECE_BYTES);
-    for (const source of sources) combine(operator, piece, readRange(source, from, from + piece.length));
+    for (const source of sources) {
+      const end = from + piece.length;
+      if (nextStoredOffset(source, from) < end) combine(operator, piece, readRange(source, from, end));
+      else if (operator === 'AND') piece.fill(0);
+    }
   }
   const target = keyspace.write(args[2]);
   if (length > 0) {
-    setString(target, result, NEVER);
+    setString(target, result.subarray(0, length), NEVER);
     target.notify('string', 'set');
   } else if (target.delete()) {
     target.notify('generic', 'del');

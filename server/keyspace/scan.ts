@@ -1,13 +1,12 @@
 /** Listing the keys of the selected database, which lie in every shard. */
-import type { Records, Ref } from '../bitcask/records.ts';
+import type { Ref } from '../bitcask/records.ts';
 import { databaseSpaces } from './databases.ts';
 import type { Keyspace } from './keyspace.ts';
 import { typeOfKind } from './layout.ts';
 import type { KeyType } from './layout.ts';
 
-/** A cursor is (tag × shard count + shard) × 2^32 + the store's cursor, and stays below 2^53. */
-const STORE_CURSORS = 2 ** 32;
-const TAGS_AND_SHARDS = 2 ** 21;
+/** A store's cursor has from 0 to 32 bits. */
+const WIDTHS = 33;
 
 /** The most that one call to the store is asked for. */
 const STEP_EFFORT = 1024;
@@ -21,17 +20,26 @@ export interface ScanPage {
   readonly keys: Buffer[];
 }
 
+/** A shard's number is also the cursor of its start. */
 export function shardOfCursor(cursor: number, shardCount: number): number {
-  return Math.floor(cursor / STORE_CURSORS) % shardCount;
+  return cursor % shardCount;
 }
 
 /**
- * The high part of a cursor. A store's cursor means nothing to another store or in another space, so the tag tells them
- * apart with all the bits that the shard's number leaves.
+ * From the low digits up: the shard, the width of the store's cursor, that cursor, and a tag. A store's cursor means
+ * nothing to another store or in another space, so the tag takes all that is left below 2^53 to tell them apart.
  */
-function tagged(records: Records, space: number, shard: number, shardCount: number): number {
-  const tags = Math.floor(TAGS_AND_SHARDS / shardCount);
-  return (((records.scanSeed >>> 0) + space) % tags) * shardCount + shard;
+function encodeCursor(shard: number, shardCount: number, position: number, seed: number): number {
+  const width = 32 - Math.clz32(position);
+  const tags = Math.floor(2 ** (53 - width) / (WIDTHS * shardCount));
+  return (((seed % tags) * 2 ** width + position) * WIDTHS + width) * shardCount + shard;
+}
+
+/** The store's cursor, or 0 if `cursor` was made for another shard or seed. */
+function decodeCursor(cursor: number, shard: number, shardCount: number, seed: number): number {
+  const aboveShard = Math.floor(cursor / shardCount);
+  const position = Math.floor(aboveShard / WIDTHS) % 2 ** (aboveShard % WIDTHS);
+  return encodeCursor(shard, shardCount, position, seed) === cursor ? position : 0;
 }
 
 /**
@@ -43,13 +51,13 @@ export function scanKeys(keyspace: Keyspace, cursor: number, count: number, filt
   const keys: Buffer[] = [];
   let budget = count;
   for (let shard = shardOfCursor(cursor, scope.shardCount); shard < scope.shardCount; shard++) {
-    if (budget <= 0) return { cursor: shard * STORE_CURSORS, keys };
+    if (budget <= 0) return { cursor: shard, keys };
     const records = scope.recordsAt(shard);
     const space = databaseSpaces(records)[keyspace.db];
     if (records.count(space) === 0) continue;
 
-    const tag = tagged(records, space, shard, scope.shardCount);
-    let position = Math.floor(cursor / STORE_CURSORS) === tag ? cursor % STORE_CURSORS : 0;
+    const seed = (records.scanSeed >>> 0) + space;
+    let position = decodeCursor(cursor, shard, scope.shardCount, seed);
     const expired: Buffer[] = [];
     const visit = (ref: Ref): void => {
       budget--;
@@ -64,7 +72,7 @@ export function scanKeys(keyspace: Keyspace, cursor: number, count: number, filt
     } while (position !== 0 && budget > 0);
     // Leaving a key out says that it has expired, which must hold under the next leader too. Opening it deletes it.
     for (const key of expired) keyspace.write(key);
-    if (position !== 0) return { cursor: tag * STORE_CURSORS + position, keys };
+    if (position !== 0) return { cursor: encodeCursor(shard, scope.shardCount, position, seed), keys };
   }
   return { cursor: 0, keys };
 }

@@ -42,6 +42,14 @@ export function readRange(entry: Entry, start: number, end: number): Buffer {
   return range;
 }
 
+/** Skips the zeros from `offset` on that are not stored. The result may lie past the end of the string. */
+export function nextStoredOffset(entry: Entry, offset: number): number {
+  if (entry.kind !== CHUNKED_STRING_KIND) return offset;
+  const chunks = elementsOf(entry, decodeTypeRecord(entry.value()).id);
+  const rank = chunks.rank(chunkSubkey(chunkStart(offset)));
+  return rank === chunks.length ? Infinity : Math.max(offset, chunks.subkeyAt(rank).readUInt32BE() * CHUNK_BYTES);
+}
+
 /** Replaces whatever the key holds, of any type. */
 export function setString(entry: Entry, value: Buffer, expiryMs: number): void {
   if (value.length <= LONGEST_PLAIN_BYTES) entry.replace(STRING_KIND, value, expiryMs);
