@@ -50,7 +50,7 @@ export function defineAdminCommands(admin: Command): void {
   definePerShard(member, 'add <host:peerport>', 'add a blank member, and follow it until it has caught up', add)
     .addOption(typed('role', oneOf('voter', 'promotable', 'non_voter'), 'its role').default('voter'))
     .option('--no-wait', 'return as soon as it is added');
-  definePerShard(member, 'promote <member>', 'make a member a voter', promote);
+  definePerShard(member, 'promote <member>', 'confirm that a promotable member has become a voter', promote);
   definePerShard(member, 'remove <member>', 'remove a member for good', remove);
   definePerShard(admin, 'transfer <member>', 'make a member the leader', transfer);
   definePerShard(admin, 'compact', 'compact the member that is asked, and follow the progress', compact).option(
@@ -124,9 +124,12 @@ async function add(client: AdminClient, { role, shard, wait }: AdminFlags, peerA
   return { text: `Added ${id} as a ${role === 'non_voter' ? 'non-voter' : 'voter'}.`, json: { id } };
 }
 
-function describeCatchUp({ group, member: { live, matchIndex } }: Seat): string[] {
-  if (matchIndex === undefined) return [];
-  return [`shard ${group.shard}: ${live === false ? 'no answer' : `entry ${matchIndex} of ${group.commitIndex}`}`];
+function describeCatchUp({ group, member: { live, matchIndex, snapshot } }: Seat): string[] {
+  if (snapshot !== undefined) {
+    return [`shard ${group.shard}: sent ${formatBytes(snapshot.sentBytes)} of ${formatBytes(snapshot.totalBytes)}`];
+  }
+  if (live === false) return [`shard ${group.shard}: no answer`];
+  return matchIndex ? [`shard ${group.shard}: entry ${matchIndex} of ${group.commitIndex}`] : [];
 }
 
 async function promote(client: AdminClient, { shard }: AdminFlags, member: string): Promise<Outcome> {

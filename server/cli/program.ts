@@ -1,11 +1,24 @@
-import { Command, CommanderError } from 'commander';
+import { Command, CommanderError, Option } from 'commander';
 import { messageOf } from '../host/assert.ts';
+import { MAX_MEMBERS } from '../host/limits.ts';
 import { defineAdminCommands } from './admin-command.ts';
+import { parseValue, resolveSettings, type Flags } from './resolve-settings.ts';
+import { nameOf, SETTING_KEYS, SETTINGS, type Setting, type SettingKey } from './settings.ts';
 import { UsageError } from './usage-error.ts';
+import { boolean, integer } from './value-types.ts';
 import { VERSION } from './version.ts';
 
 const EXIT_FAILED = 1;
 const EXIT_USAGE = 2;
+
+function flagOf(key: SettingKey, changes: Partial<Setting> = {}): Option {
+  const { type, default: byDefault, help }: Setting = { ...SETTINGS[key], ...changes };
+  const value = type === boolean ? `[${type.placeholder}]` : `<${type.placeholder}>`;
+  // commander is not told the default, or it could not say which flags were given.
+  const suffix = byDefault === undefined ? '' : ` (default: ${type.format(byDefault)})`;
+  const option = new Option(`--${nameOf(key)} ${value}`, help + suffix);
+  return type === boolean ? option.preset('true') : option;
+}
 
 // Commands that need the server's code import it when they run, so that the others start quickly.
 const program = new Command('firkin')
@@ -13,6 +26,43 @@ const program = new Command('firkin')
   .version(VERSION)
   .showHelpAfterError('Add --help for the options.')
   .exitOverride();
+
+const server = program
+  .command('server')
+  .description('run one member')
+  .addHelpText('after', '\nEach flag can also be a variable (FIRKIN_DATA_DIR) or a key in the config file (data-dir).')
+  .action(async (flags: Flags) => {
+    const resolved = resolveSettings(flags, process.env);
+    await (await import('./server-command.ts')).runServer(resolved);
+  });
+for (const key of SETTING_KEYS) server.addOption(flagOf(key));
+
+const dev = program
+  .command('dev')
+  .description('run a local cluster, one process a member')
+  .option('--members <n>', 'How many members. (default: 3, or as many as the directory holds)')
+  .addOption(flagOf('port', { help: 'The first of the consecutive client ports.' }))
+  .addOption(flagOf('httpPort', { help: 'The first of the HTTP ports. (default: any free)', default: undefined }))
+  .addOption(flagOf('dataDir', { help: 'Keep the cluster here, or resume it. Without it, the data goes at exit.' }))
+  .addHelpText('after', '\nThe other flags of "firkin server" are passed to each member.')
+  .action(async ({ members, ...flags }: Flags & { members?: string }) => {
+    const count = members === undefined ? undefined : parseValue(integer(1, MAX_MEMBERS), members, '--members');
+    const resolved = resolveSettings(flags, process.env);
+    await (await import('./dev-command.ts')).runDev(count, resolved);
+  });
+for (const key of SETTING_KEYS) {
+  if (!dev.options.some((option) => option.attributeName() === key)) dev.addOption(flagOf(key).hideHelp());
+}
+
+program
+  .command('recover')
+  .description('after a quorum is lost for good, make a new cluster of one stopped member')
+  .addOption(flagOf('dataDir', { help: 'The directory of the member that survived.' }))
+  .option('--accept-data-loss', 'Go ahead. Without this, it only says what may be lost.')
+  .action(async ({ acceptDataLoss = false, ...flags }: Flags & { acceptDataLoss?: boolean }) => {
+    const { settings } = resolveSettings(flags, process.env);
+    await (await import('./recover-command.ts')).runRecover(settings, acceptDataLoss);
+  });
 
 defineAdminCommands(program.command('admin').description('inspect and change a running cluster'));
 
