@@ -43,7 +43,8 @@ function question(
     summary,
     differs,
     run(keyspace, args, reply) {
-      const entry = keyspace.read(args[2]);
+      // As in Redis, looking at how a key is kept sends no `keymiss`.
+      const entry = keyspace.write(args[2]);
       if (entry.exists) answer(entry, reply);
       else reply.null();
     },

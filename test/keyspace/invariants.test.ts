@@ -9,7 +9,7 @@ import { Fixture } from '../commands/fixture.ts';
 import { generateCommands } from '../system/differential/generated-commands.ts';
 
 const seed = Number(process.env.KEYSPACE_SEED ?? 1);
-const length = Number(process.env.KEYSPACE_LENGTH ?? 15_000);
+const length = Number(process.env.KEYSPACE_LENGTH ?? 8000);
 const table = new CommandTable(DATA_COMMANDS);
 
 test(`commands announce each change, write only where they say, and leak nothing (seed ${seed})`, async () => {

@@ -1,0 +1,67 @@
+import { afterEach, expect, test } from 'vitest';
+import { DATA_COMMANDS } from '../../../server/commands/table.ts';
+import { canonicalEvents } from '../../../server/keyspace/notifications.ts';
+import { Fixture } from '../../commands/fixture.ts';
+import { cleanUp } from '../../support/clean-up.ts';
+import { decodeReply, RawClient } from '../../support/raw-client.ts';
+import { startRedis } from '../../support/redis-server.ts';
+import { generateCommands } from './generated-commands.ts';
+
+const seed = Number(process.env.DIFFERENTIAL_SEED ?? 1) || Date.now() % 2 ** 31;
+const length = 150 * Number(process.env.DIFFERENTIAL_LENGTH ?? 60);
+
+/** Each server makes its own pick in SPOP, after which their sets would differ. */
+const COMPARED = new Set(
+  DATA_COMMANDS.map(({ name }) => name).filter((name) => name !== 'spop' && !name.endsWith('publish')),
+);
+
+/** How often a command looks a missing key up, and whether it does so before it fails, is Redis's own business. */
+function essentials(events: string[], failed: boolean): string[] {
+  return events.filter((event, i) => !event.includes('keymiss') || (!failed && events.indexOf(event) === i));
+}
+
+afterEach(cleanUp);
+
+test(`every data command sends the keyspace notifications that Redis sends, in order (seed ${seed})`, async () => {
+  const { port } = await startRedis({ 'notify-keyspace-events': 'KEAnm' });
+  const [redis, listener] = [await RawClient.connect(port), await RawClient.connect(port)];
+  await listener.call('PSUBSCRIBE', '*');
+  const db = await Fixture.open({ seed });
+  db.nowMs = Date.now();
+  db.keyspace.notifications.configure('KEAnm');
+
+  const commands = (await generateCommands(seed, length)).filter(([name]) => COMPARED.has(name.toLowerCase()));
+  const argsOf = (words: string[]): Buffer[] => words.map((word) => Buffer.from(word, 'latin1'));
+  // In a transaction nothing blocks.
+  await redis.pipeline(commands.flatMap((words) => [['MULTI'], argsOf(words), ['EXEC'], ['PUBLISH', 'end', '']]));
+
+  const differences = new Map<string, string>();
+  for (const words of commands) {
+    const expected = [];
+    for (;;) {
+      const [, , channel, message] = decodeReply(await listener.nextReply()) as string[];
+      if (channel === 'end') break;
+      expected.push(`${channel} ${message}`);
+    }
+    const failed = db.text(...argsOf(words)).startsWith('-');
+    const [wanted, sent] = [expected, db.published.splice(0)].map((events) =>
+      JSON.stringify(essentials(events, failed)),
+    );
+    if (sent === wanted) continue;
+    differences.set(
+      words[0].toUpperCase(),
+      `${JSON.stringify(words).slice(0, 200)}\nRedis:  ${wanted}\nFirkin: ${sent}`,
+    );
+  }
+  expect([...differences.values()].join('\n')).toBe('');
+});
+
+test.each(['', 'KEA', 'AKEnm', 'mEKng', 'Eg$lshzxet', 'dtexzhsl$gK', 'KK', 'Kq', 'a'])(
+  'the setting %j reads back as in Redis, or is refused as there',
+  async (letters) => {
+    const redis = await RawClient.connect((await startRedis()).port);
+    const accepted = (await redis.text('CONFIG', 'SET', 'notify-keyspace-events', letters)) === '+OK\r\n';
+    const [, value] = (await redis.call('CONFIG', 'GET', 'notify-keyspace-events')) as string[];
+    expect(canonicalEvents(letters)).toBe(accepted ? value : undefined);
+  },
+);
