@@ -4,6 +4,8 @@ import type { DataCommand } from './command.ts';
 import { COUNTER_COMMANDS } from './counters.ts';
 import { DATABASE_COMMANDS } from './databases.ts';
 import { EXPIRY_COMMANDS } from './expiry.ts';
+import { GEO_SEARCH_COMMANDS } from './geo-search.ts';
+import { GEO_COMMANDS } from './geo.ts';
 import { HASH_COMMANDS } from './hashes.ts';
 import { HYPERLOGLOG_COMMANDS } from './hyperloglog.ts';
 import { KEYLESS_COMMANDS } from './keyless.ts';
@@ -14,6 +16,7 @@ import { LIST_COMMANDS } from './lists.ts';
 import { OBJECT_COMMANDS } from './objects.ts';
 import { SET_ALGEBRA_COMMANDS } from './set-algebra.ts';
 import { SET_COMMANDS } from './sets.ts';
+import { SORT_COMMANDS } from './sort.ts';
 import { SORTED_SET_ALGEBRA_COMMANDS } from './sorted-set-algebra.ts';
 import { SORTED_SET_POP_COMMANDS } from './sorted-set-pops.ts';
 import { SORTED_SET_RANGE_COMMANDS } from './sorted-set-ranges.ts';
@@ -47,6 +50,9 @@ export const DATA_COMMANDS: readonly DataCommand[] = [
   ...SORTED_SET_RANGE_COMMANDS,
   ...SORTED_SET_POP_COMMANDS,
   ...SORTED_SET_ALGEBRA_COMMANDS,
+  ...GEO_COMMANDS,
+  ...GEO_SEARCH_COMMANDS,
+  ...SORT_COMMANDS,
   ...STREAM_COMMANDS,
   ...STREAM_READ_COMMANDS,
   ...STREAM_GROUP_COMMANDS,
