@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
+import { assert } from '../host/assert.ts';
 import { meterLoops } from './metering.ts';
 
 /** An address in the module's memory. */
@@ -106,6 +107,19 @@ const REFUEL_IMPORT = '_emscripten_get_now_is_monotonic';
 /** `(module (import "m" "f" (func (param i32) (result i32))) (export "f" (func 0)))` */
 const REEXPORT = Buffer.from('0061736d01000000' + '01060160017f017f' + '020701016d01660000' + '07050101660000', 'hex');
 
+/** In `luaD_precall`: the load of `p->maxstacksize`, and then its comparison with the room on the stack. */
+const STACK_CHECK = Buffer.from('220b2d004b' + '22064104744c', 'hex');
+/** The same, with `p->numparams` added. */
+const MENDED_STACK_CHECK = Buffer.from('220b2d004b' + '200b2d00496a' + '22064104744c', 'hex');
+
+/** Lua 5.1.5 makes too little room for a vararg function that is given few arguments (CVE-2014-5461). */
+function mendStackCheck(code: Buffer): Buffer {
+  const at = code.indexOf(STACK_CHECK);
+  return at < 0
+    ? code
+    : Buffer.concat([code.subarray(0, at), MENDED_STACK_CHECK, code.subarray(at + STACK_CHECK.length)]);
+}
+
 /** Lua 5.1 as compiled code, with no state. It is used without its package's glue, which would offer it files. */
 export class LuaModule {
   static #loading: Promise<LuaModule> | undefined;
@@ -119,7 +133,8 @@ export class LuaModule {
 
   static async #compile(): Promise<LuaModule> {
     const binary = await readFile(createRequire(import.meta.url).resolve('wasmoon-lua5.1/dist/liblua5.1.wasm'));
-    const lua = await WebAssembly.compile(meterLoops(binary, REFUEL_IMPORT));
+    assert(binary.includes(STACK_CHECK), 'this is the build of Lua that package.json pins');
+    const lua = await WebAssembly.compile(meterLoops(binary, REFUEL_IMPORT, mendStackCheck));
     return new LuaModule(lua, await WebAssembly.compile(REEXPORT));
   }
 

@@ -28,8 +28,10 @@ const MUTABLE = 1;
  *
  * Lua's own hook fires only between Lua instructions, so it cannot stop a pattern match, a sort or a compilation.
  * Anything that runs long in C is a loop, though.
+ *
+ * `mend` may change the code of each function first.
  */
-export function meterLoops(binary: Buffer, refuel: string): Buffer {
+export function meterLoops(binary: Buffer, refuel: string, mend: (code: Buffer) => Buffer): Buffer {
   const module = new Reader(binary.subarray(HEADER_BYTES));
   const parts = [binary.subarray(0, HEADER_BYTES)];
   let refuelIndex = -1;
@@ -46,7 +48,7 @@ export function meterLoops(binary: Buffer, refuel: string): Buffer {
       content = Buffer.concat([Buffer.from(leb128(fuelIndex + 1)), content.subarray(globals.offset), fuel]);
     } else if (id === CODE_SECTION) {
       assert(refuelIndex >= 0 && fuelIndex >= 0, `the module imports ${refuel} and has globals`);
-      content = meterFunctions(content, burnFuel(fuelIndex, refuelIndex));
+      content = meterFunctions(content, burnFuel(fuelIndex, refuelIndex), mend);
     }
     parts.push(Buffer.of(id, ...leb128(content.length)), content);
   }
@@ -72,12 +74,12 @@ function burnFuel(fuelIndex: number, refuelIndex: number): Buffer {
   return Buffer.of(...get, I32_CONST, 1, I32_SUB, ...set, ...get, I32_EQZ, IF, NO_RESULT, ...refill, END);
 }
 
-function meterFunctions(section: Buffer, burn: Buffer): Buffer {
+function meterFunctions(section: Buffer, burn: Buffer, mend: (code: Buffer) => Buffer): Buffer {
   const functions = new Reader(section);
   const count = functions.integer();
   const parts: Buffer[] = [Buffer.from(leb128(count))];
   for (let i = 0; i < count; i++) {
-    const body = meterFunction(functions.sized(), burn);
+    const body = meterFunction(mend(functions.sized()), burn);
     parts.push(Buffer.from(leb128(body.length)), body);
   }
   return Buffer.concat(parts);

@@ -135,12 +135,15 @@ export class RedisLibrary {
     const count = lua.top();
     if (count === 0) throw new ReplyError('ERR Please specify at least one argument for this redis lib call');
     const args = new Array<Buffer>(count);
+    let sizeBytes = 0;
     for (let i = 0; i < count; i++) {
       const type = lua.type(i + 1);
       if (type === STRING) args[i] = lua.bytes(i + 1);
       // Lua's own conversion would keep only 14 digits.
       else if (type === NUMBER) args[i] = Buffer.from(formatNumber(lua, lua.number(i + 1), 17), 'latin1');
       else throw new ReplyError('ERR Lua redis lib command arguments must be strings or integers');
+      // One string can be passed thousands of times, and each is a copy.
+      lua.machine.budget.checkMemory((sizeBytes += args[i].length));
     }
     lua.setTop(0);
     return args;

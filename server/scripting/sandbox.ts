@@ -18,6 +18,9 @@ const COMMON_GLOBALS = [
 ];
 const LIBRARIES = ['coroutine', 'math', 'string', 'table', 'bit', 'cjson', 'cmsgpack', 'struct'];
 
+/** How many values a C function's stack holds. */
+const MAX_RESULTS = 8000;
+
 /** Arguments of `lua_gc`, and Lua's default for both of the collector's settings. */
 const GC_RESTART = 1;
 const GC_SET_PAUSE = 6;
@@ -162,6 +165,14 @@ export class Sandbox {
     this.#wrap('rawset', (builtin) => views.writing(builtin));
     this.#wrap('setmetatable', (builtin) => views.writing(builtin));
     this.#wrap('tonumber', (builtin) => wideToNumber(lua, builtin));
+    // The builtin's own check is lost to an integer overflow, after which it writes far beyond the stack.
+    this.#wrap('unpack', (builtin) => () => {
+      if (lua.top() > 1 && lua.type(1) === TABLE) {
+        const first = lua.checkInteger(2, 1);
+        if (lua.checkInteger(3, lua.length(1)) - first >= MAX_RESULTS) lua.fail('too many results to unpack');
+      }
+      return builtin();
+    });
     this.#wrap('collectgarbage', (builtin) => () => {
       this.#collectorTouched = true;
       return builtin();
