@@ -1,6 +1,6 @@
 import type { V1Container, V1EnvVar, V1ResourceRequirements } from '@kubernetes/client-node';
 import type { FirkinCluster } from '../resource/cluster.ts';
-import { CLIENT_PORT, HTTP_PORT, PASSWORD_KEY, PEER_PORT, peerAddress, VOLUME } from '../resource/names.ts';
+import { CLIENT_PORT, CONTAINER, HTTP_PORT, PASSWORD_KEY, PEER_PORT, peerAddress, VOLUME } from '../resource/names.ts';
 import { parseQuantity } from '../resource/quantity.ts';
 import type { Spec } from '../resource/spec.ts';
 
@@ -53,7 +53,7 @@ function environment({ metadata, spec }: FirkinCluster): V1EnvVar[] {
 export function memberContainer(cluster: FirkinCluster, defaultImage: string): V1Container {
   const { image = defaultImage, imagePullPolicy, resources } = cluster.spec;
   return {
-    name: 'firkin',
+    name: CONTAINER,
     image,
     imagePullPolicy,
     args: ['server'],

@@ -48,6 +48,8 @@ export interface Slot {
 export interface ObservedPod {
   readonly uid: string;
   readonly ip: string | undefined;
+  /** Whether its process runs. */
+  readonly running: boolean;
   readonly terminating: boolean;
   /** Made from an older template. */
   readonly outdated: boolean;

@@ -1,5 +1,6 @@
 import type { V1Pod } from '@kubernetes/client-node';
 import type { Stored } from '../kubernetes/objects.ts';
+import { CONTAINER } from '../resource/names.ts';
 import type { ObservedPod } from './observation.ts';
 
 /** The reasons for which a container waits in the course of a normal start. */
@@ -38,6 +39,7 @@ export function observePod(pod: Stored<V1Pod>, { revision, cordonedNodes, nowMs 
   return {
     uid: pod.metadata.uid,
     ip: pod.status?.podIP,
+    running: pod.status?.containerStatuses?.some(({ name, state }) => name === CONTAINER && state?.running) ?? false,
     terminating,
     outdated: revision !== undefined && pod.metadata.labels?.['controller-revision-hash'] !== revision,
     cordoned: cordonedNodes.has(pod.spec?.nodeName ?? ''),

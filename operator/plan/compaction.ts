@@ -74,7 +74,7 @@ function advance(view: View, run: CompactionRun): Step | Wait {
   const left = view.slots.filter((slot) => view.wanted(slot) && !run.done.includes(slot.name));
   const busy = view.own.filter(isCompacting);
   const slot = left
-    .filter((candidate) => view.own.includes(candidate) && !view.leaving(candidate))
+    .filter((candidate) => view.own.includes(candidate))
     .sort((a, b) => view.shardsLedBy(a).length - view.shardsLedBy(b).length)
     .at(0);
   if (!slot?.member) {

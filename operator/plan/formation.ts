@@ -14,9 +14,11 @@ export const formCluster: Rule = (view) => {
       `${names(formed)} hold data of different clusters. Delete the claims and pods that do not belong`,
     );
   }
-  const unproven = slots.filter(
-    ({ member, pod, volume }) => member?.state !== 'blank' || pod?.terminating || volume?.terminating,
+  const doomed = slots.find(
+    ({ member, pod, volume }) => member?.state === 'blank' && volume?.terminating && !pod?.terminating,
   );
+  if (doomed) return step('Forming', `Restarting ${doomed.name} on a new volume`, { kind: 'delete-pod', slot: doomed });
+  const unproven = slots.filter(({ member, pod }) => member?.state !== 'blank' || pod?.terminating);
   if (unproven.length > 0) {
     return wait(
       'Forming',

@@ -1,7 +1,9 @@
 import type { Slot } from '../observe/observation.ts';
-import { majorityOf, votersIn } from './groups.ts';
 import { names, stall, wait, type Rule, type Wait } from './step.ts';
 import type { View } from './view.ts';
+
+/** Past this, members that answer and have no leader are taken to be cut off from a majority. */
+const ELECTION_GRACE_MS = 30_000;
 
 /** Why a cluster that was formed does not serve every shard. It is reported, and never forced. */
 export function outage(view: View): Wait | undefined {
@@ -16,26 +18,26 @@ export function outage(view: View): Wait | undefined {
       'Every volume is empty. Restore the volumes, or delete and apply this resource for an empty cluster',
     );
   }
-  const answers = (id: string): boolean => view.own.some(({ member }) => member?.id === id);
   // Without a leader each member's configuration may be stale, so it is enough that one of them could elect.
-  const canElect = view.own.some(({ member }) =>
-    member?.shards.every(
-      ({ members }) => votersIn(members).filter(({ id }) => answers(id)).length >= majorityOf(votersIn(members).length),
-    ),
-  );
-  if (canElect) return wait('Electing', 'Waiting for every shard to elect a leader');
+  const since = view.cluster.status.conditions?.find(({ type, status }) => type === 'Available' && status === 'False');
+  const overdue =
+    since !== undefined && view.observation.nowMs - Date.parse(since.lastTransitionTime) > ELECTION_GRACE_MS;
+  if (!overdue && view.own.some((slot) => view.couldElect(slot)))
+    return wait('Electing', 'Waiting for every shard to elect a leader');
   const ways = [
     ...(silent.length > 0 ? [`bring back ${names(silent)}`] : []),
     ...(emptied.length > 0 ? [`restore the volumes of ${names(emptied)}`] : []),
   ];
-  const wayOut = `${ways.join(', or ') || 'restore the missing members'}; if that cannot be done, see "Lost quorum" in docs/runbooks.md`;
-  return stall('QuorumLost', `Too few voters answer to elect a leader, and nothing is forced. To recover, ${wayOut}`);
+  const wayOut = `${ways.join(', or ') || 'let the members reach each other'}; if that cannot be done, see "Lost quorum" in docs/runbooks.md`;
+  return stall('QuorumLost', `No majority can elect a leader, and nothing is forced. To recover, ${wayOut}`);
 }
 
 function ailment(view: View, slot: Slot): string {
   const { pod, member, silence } = slot;
   if (!pod) return 'has no pod';
   if (pod.terminating) return 'is stopping';
+  if (slot.volume?.terminating && !member)
+    return 'is not restarted, as its claim is being deleted; delete the pod to give up its data';
   if (pod.problem !== undefined) return `cannot start: ${pod.problem}`;
   if (!member) return silence === undefined ? 'is starting' : `does not answer (${silence})`;
   if (view.role(slot) === 'Foreign') return 'has a volume that is not its own; delete its claim and pod to replace it';

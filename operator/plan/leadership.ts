@@ -1,5 +1,5 @@
 import type { Slot } from '../observe/observation.ts';
-import { step, wait, type Rule, type Step } from './step.ts';
+import { step, wait, type Rule, type Step, type Wait } from './step.ts';
 import type { View } from './view.ts';
 
 /** The members that may be given leadership. */
@@ -12,6 +12,12 @@ function candidates(view: View): Slot[] {
 function transfer(to: Slot, shards: readonly number[], why: string): Step {
   const what = `${shards.length === 1 ? 'shard' : 'shards'} ${shards.join(', ')}`;
   return step('MovingLeader', `Moving the lead of ${what} to ${to.name}: ${why}`, { kind: 'transfer', to, shards });
+}
+
+function transferIfSteady(view: View, to: Slot, shards: readonly number[], why: string): Step | Wait {
+  return view.steady(to)
+    ? transfer(to, shards, why)
+    : wait('MovingLeader', `Waiting for ${to.name} to stay healthy before it leads`);
 }
 
 /** Moves all that `from` leads to the member that is least likely to have to give it up again. */
@@ -68,15 +74,15 @@ function pack(view: View, free: readonly number[]): Step | undefined {
 }
 
 /** Each move narrows a gap of two or more, so the moves come to an end. */
-function spread(view: View, free: readonly number[]): Step | undefined {
+function spread(view: View, free: readonly number[]): Step | Wait | undefined {
   const load = (slot: Slot): number => view.shardsLedBy(slot).length;
-  const steady = candidates(view).filter((slot) => view.steady(slot));
-  const to = steady.sort((a, b) => load(a) - load(b)).at(0);
+  const to = candidates(view)
+    .sort((a, b) => load(a) - load(b))
+    .at(0);
   const movable = view.groups.filter(({ shard }) => free.includes(shard));
   const group = movable.sort((a, b) => load(a.leader) - load(b.leader)).at(-1);
-  return to && group && load(group.leader) > load(to) + 1
-    ? transfer(to, [group.shard], 'leaders are spread')
-    : undefined;
+  if (!to || !group || load(group.leader) <= load(to) + 1) return undefined;
+  return transferIfSteady(view, to, [group.shard], 'leaders are spread');
 }
 
 /** Leadership goes back only to a steady member, and not during a roll, so that it does not flap. */
@@ -86,9 +92,7 @@ export const placeLeaders: Rule = (view) => {
   const available = candidates(view);
   for (const to of available) {
     const due = shards.filter((shard) => namedLeader(view, shard) === to.name && !view.shardsLedBy(to).includes(shard));
-    if (due.length === 0) continue;
-    if (!view.steady(to)) return wait('MovingLeader', `Waiting for ${to.name} to stay healthy before it leads`);
-    return transfer(to, due, 'the spec names it');
+    if (due.length > 0) return transferIfSteady(view, to, due, 'the spec names it');
   }
   const free = shards.filter((shard) => !available.some(({ name }) => name === namedLeader(view, shard)));
   return view.cluster.spec.leadership.placement === 'Packed' ? pack(view, free) : spread(view, free);

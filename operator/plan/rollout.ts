@@ -17,7 +17,9 @@ function isDue({ pod }: Slot): boolean {
 
 /** With one or two voters every restart is an outage, and the only other choice is never to update. */
 function canStop(view: View, slot: Slot): boolean {
-  const tiny = view.cluster.spec.members <= 2 && view.groups.every(({ members }) => votersIn(members).length <= 2);
+  const configurations = view.groups.length > 0 ? view.groups : view.own.flatMap(({ member }) => member?.shards ?? []);
+  const tiny = view.cluster.spec.members <= 2 && configurations.every(({ members }) => votersIn(members).length <= 2);
+  if (view.groups.length === 0) return tiny || view.own.every((witness) => view.couldElect(witness, slot));
   return view.confirmed && (tiny || view.keepsQuorum(slot.member?.id ?? view.entriesAt(slot).at(0)?.id, 'stopped'));
 }
 
@@ -39,12 +41,12 @@ export const restartSickPods: Rule = (view) => {
   const idle = sick.find((slot) => view.down(slot) || view.role(slot) === 'Blank');
   if (idle) return restart(idle, 'it is not serving');
 
-  // The rest may still count towards a quorum.
-  const spared =
+  // The rest may still count towards a quorum. Without leaders, a kubelet's verdict tells an outage from an election.
+  const calm =
     view.groups.length === 0
-      ? slots.every(({ member, pod }) => member && pod?.readySinceMs === undefined) && sick.at(0)
-      : restarted.every((slot) => view.healthy(slot) || view.role(slot) === 'Blank') &&
-        sick.find((slot) => canStop(view, slot));
+      ? slots.every(({ member, pod }) => member && pod?.readySinceMs === undefined)
+      : restarted.every((slot) => view.healthy(slot) || view.role(slot) === 'Blank');
+  const spared = calm && sick.find((slot) => canStop(view, slot));
   return spared ? restart(spared, 'it is not healthy') : undefined;
 };
 

@@ -25,8 +25,8 @@ export class View {
     this.observation = observation;
     this.cluster = observation.cluster;
     this.slots = observation.slots;
-    // What is on its way out may be left of an earlier resource of this name.
-    const staying = this.slots.filter(({ pod, volume }) => !pod?.terminating && !volume?.terminating);
+    // A pod on its way out may be left of an earlier resource of this name.
+    const staying = this.slots.filter(({ pod }) => !pod?.terminating);
     const ids = [...new Set(staying.flatMap(({ member }) => member?.clusterId ?? []))];
     this.clusterId = this.cluster.status.clusterId ?? (ids.length === 1 ? ids[0] : undefined);
     this.own = this.slots.filter(({ member }) => member && member.clusterId === this.clusterId);
@@ -77,7 +77,9 @@ export class View {
 
   /** Whether nobody hears from it. That the operator does not is not enough. */
   down(slot: Slot): boolean {
-    return !slot.member && slot.pod?.readySinceMs === undefined && !this.entriesAt(slot).some(({ live }) => live);
+    if (slot.member || slot.pod?.readySinceMs !== undefined) return false;
+    // Where no leader can say, a process that runs may be about to vote.
+    return this.groups.length === 0 ? !slot.pod?.running : !this.entriesAt(slot).some(({ live }) => live);
   }
 
   /** Whether it is to leave the groups. */
@@ -87,6 +89,15 @@ export class View {
 
   shardsLedBy(slot: Slot): number[] {
     return this.groups.filter(({ leader }) => leader === slot).map(({ shard }) => shard);
+  }
+
+  /** Whether, by what this member knows of the groups, enough voters answer to elect leaders without `absent`. */
+  couldElect({ member }: Slot, absent?: Slot): boolean {
+    const answering = this.own.filter((slot) => slot !== absent).map((slot) => slot.member?.id);
+    return (member?.shards ?? []).every(({ members }) => {
+      const voters = votersIn(members);
+      return voters.filter(({ id }) => answering.includes(id)).length >= majorityOf(voters.length);
+    });
   }
 
   /** Whether every group keeps a majority of healthy voters if the member `id` stops, or is removed. */

@@ -12,6 +12,7 @@ export const CLIENT_PORT = 6379;
 export const PEER_PORT = 7379;
 export const HTTP_PORT = 9121;
 
+export const CONTAINER = 'firkin';
 export const VOLUME = 'data';
 export const PASSWORD_KEY = 'password';
 

@@ -211,7 +211,8 @@ export const specSchema = z
   .describe('The cluster that is wanted.')
   .meta(
     rules({
-      rule: 'self.leadership.pins.all(pin, pin.shard < self.shards)',
+      // The default of spec is checked before its own fields get theirs.
+      rule: '!has(self.leadership) || self.leadership.pins.all(pin, pin.shard < self.shards)',
       message: 'a pin names a shard that does not exist; shards count from 0',
       fieldPath: '.leadership.pins',
     }),

@@ -308,7 +308,7 @@ spec:
                   type: boolean
               description: The cluster that is wanted.
               x-kubernetes-validations:
-                - rule: self.leadership.pins.all(pin, pin.shard < self.shards)
+                - rule: "!has(self.leadership) || self.leadership.pins.all(pin, pin.shard < self.shards)"
                   message: a pin names a shard that does not exist; shards count from 0
                   fieldPath: .leadership.pins
             status:

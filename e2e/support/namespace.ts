@@ -1,0 +1,69 @@
+import { randomBytes } from 'node:crypto';
+import { mkdir, writeFile } from 'node:fs/promises';
+import { onTestFinished } from 'vitest';
+import { kubectl, kubectlJson, run } from './commands.ts';
+import { operatorLog } from './operator.ts';
+
+/** A namespace for one test, under the `restricted` Pod Security level. If the test fails, it leaves its logs in e2e/logs. */
+export class Namespace {
+  readonly name: string;
+
+  private constructor(name: string) {
+    this.name = name;
+  }
+
+  static async create(prefix: string): Promise<Namespace> {
+    const namespace = new Namespace(`${prefix}-${randomBytes(2).toString('hex')}`);
+    const labels = { 'pod-security.kubernetes.io/enforce': 'restricted' };
+    await namespace.apply({ apiVersion: 'v1', kind: 'Namespace', metadata: { name: namespace.name, labels } });
+    onTestFinished(async ({ task }) => {
+      if (task.result?.state === 'fail') await namespace.#saveLogs();
+      await kubectl('delete', 'namespace', namespace.name, '--wait=false');
+    });
+    return namespace;
+  }
+
+  kubectl(...args: string[]): Promise<string> {
+    return kubectl('-n', this.name, ...args);
+  }
+
+  get(...args: string[]) {
+    return kubectlJson('-n', this.name, 'get', ...args);
+  }
+
+  apply(object: object, ...flags: string[]): Promise<string> {
+    return run('kubectl', ['-n', this.name, 'apply', '-f', '-', ...flags], JSON.stringify(object));
+  }
+
+  /** Keeps more than `count` pods from being created, which holds the others down for as long as a test likes. */
+  async limitPods(count: number | undefined): Promise<void> {
+    const quota = {
+      apiVersion: 'v1',
+      kind: 'ResourceQuota',
+      metadata: { name: 'pods' },
+      spec: { hard: { pods: count } },
+    };
+    if (count === undefined) {
+      await this.kubectl('delete', 'resourcequota', 'pods');
+      // The StatefulSet controller backs off after a refusal, and a change makes it try at once.
+      await this.kubectl('annotate', 'statefulset', '--all', '--overwrite', `retry=${Date.now()}`);
+      return;
+    }
+    await this.apply(quota);
+    await this.kubectl('wait', 'resourcequota/pods', `--for=jsonpath={.status.hard.pods}=${count}`, '--timeout=2m');
+  }
+
+  async #saveLogs(): Promise<void> {
+    const folder = `e2e/logs/${this.name}`;
+    await mkdir(folder, { recursive: true });
+    const save = async (file: string, text: Promise<string>) =>
+      writeFile(`${folder}/${file}`, await text.catch(String));
+    await save('objects.yaml', this.kubectl('get', 'firkin,statefulset,pod,pvc,service', '-o', 'yaml'));
+    await save('events.txt', this.kubectl('events'));
+    await save('operator.log', operatorLog());
+    for (const pod of (await this.get('pods')).items.map(({ metadata }) => metadata.name)) {
+      await save(`${pod}.log`, this.kubectl('logs', pod));
+      await save(`${pod}.previous.log`, this.kubectl('logs', pod, '--previous'));
+    }
+  }
+}

@@ -1,0 +1,121 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { View } from '../../../operator/plan/view.ts';
+import { BAD_IMAGE, World } from './world.ts';
+
+// OPERATOR_RUNS=100000 searches longer. A failure prints its seed, which OPERATOR_SEED repeats.
+const numRuns = Number(process.env.OPERATOR_RUNS ?? 300);
+const seed = process.env.OPERATOR_SEED === undefined ? undefined : Number(process.env.OPERATOR_SEED);
+
+const pod = fc.constantFrom('db-0', 'db-1', 'db-2', 'db-3', 'db-4', 'db-read-0');
+const change = fc.oneof(
+  fc.record({ members: fc.integer({ min: 1, max: 7 }) }),
+  fc.record({ readReplicas: fc.integer({ min: 0, max: 2 }) }),
+  fc.record({ image: fc.constantFrom('v1', 'v2', 'v3', BAD_IMAGE) }),
+  fc.record({ compaction: fc.record({ request: fc.constantFrom('a', 'b') }) }),
+  fc.record({
+    leadership: fc.constantFrom(
+      { placement: 'Spread' },
+      { preferredMember: 'db-0' },
+      { pins: [{ shard: 1, member: 'db-0' }] },
+    ),
+  }),
+);
+const event = fc.oneof(
+  { weight: 8, arbitrary: fc.tuple(fc.constant('run'), fc.integer({ min: 1, max: 12 })) },
+  { weight: 4, arbitrary: fc.tuple(fc.constant('reconcile'), fc.boolean()) },
+  { weight: 3, arbitrary: fc.tuple(fc.constant('tick'), pod) },
+  { weight: 5, arbitrary: fc.tuple(fc.constant('edit'), change) },
+  {
+    weight: 8,
+    arbitrary: fc.tuple(fc.constantFrom('crash', 'hide', 'cordon', 'evict', 'loseVolume', 'deleteClaim'), pod),
+  },
+  { weight: 2, arbitrary: fc.tuple(fc.constantFrom('heal', 'heal', 'reapply')) },
+);
+const story = fc.record({
+  members: fc.integer({ min: 1, max: 5 }),
+  startsAtRest: fc.boolean(),
+  events: fc.array(event, { maxLength: 60, size: 'max' }),
+});
+
+function happen(world: World, [kind, detail]): void {
+  const place = world.at(detail);
+  if (kind === 'run') {
+    for (let round = 0; round < detail; round++) {
+      world.reconcile();
+      world.tick();
+    }
+  }
+  if (kind === 'reconcile') world.reconcile(detail);
+  if (kind === 'tick') world.tick([place]);
+  if (kind === 'edit') world.edit(detail);
+  if (kind === 'crash') world.crash(detail);
+  if (kind === 'hide') place.hidden = true;
+  if (kind === 'cordon') place.cordoned = true;
+  if (kind === 'evict' && place.pod) place.pod.terminating = true;
+  if (kind === 'loseVolume') world.loseVolumes(detail);
+  if (kind === 'deleteClaim' && place.volume) place.volume.terminating = true;
+  if (kind === 'heal') world.heal();
+  if (kind === 'reapply') world.reapply();
+  world.tick([]);
+}
+
+/** The world asserts on every step that it is safe. This adds what must hold once the failures have ended. */
+function play({ members, startsAtRest, events }, view = View): void {
+  const world = new World({ members, shards: 2 });
+  world.View = view;
+  if (startsAtRest) world.settle();
+  for (const next of events) happen(world, next);
+
+  world.heal();
+  world.edit({ image: 'final' });
+  world.settle();
+  const { spec, status } = world.cluster;
+  const onVolume = (id: string) => world.places.some(({ volume }) => volume?.member.id === id);
+  const doomed = world.places.filter(({ volume }) => volume?.terminating);
+  if (doomed.length > 0 && (spec.members === 1 || !world.groups?.hasQuorum())) {
+    // Only a person may give up a volume that cannot be copied first.
+    expect(world.condition('Stalled').status).toBe('True');
+  } else if (world.groups && !world.groups.hasQuorum(onVolume)) {
+    expect(world.condition('Ready').status).toBe('False');
+    expect(world.condition('Stalled').reason).toMatch(/^(QuorumLost|DataLost|AllMembersDown)$/);
+  } else {
+    expect(world.condition('Ready').status, world.condition('Ready').message).toBe('True');
+    const wanted = world.places.filter(
+      ({ pool, ordinal }) => ordinal < (pool === 'voters' ? spec.members : spec.readReplicas),
+    );
+    expect(world.places.filter(({ pod, volume }) => pod || volume)).toEqual(wanted);
+    expect(wanted.map(({ pod }) => pod.image)).toEqual(wanted.map(() => 'final'));
+    const entries = wanted.map(({ pool, address, volume }) => ({
+      id: volume.member.id,
+      address,
+      role: pool === 'voters' ? 'voter' : 'non_voter',
+    }));
+    for (const group of world.groups.all) expect(new Set(group.members)).toEqual(new Set(entries));
+    if (spec.leadership.preferredMember) expect(world.groups.leaders()).toEqual(['db-0', 'db-0']);
+    if (spec.compaction.request) expect(status.compaction.completedRequest).toBe(spec.compaction.request);
+    expect(world.condition('Progressing').status).toBe('False');
+  }
+}
+
+test('under any interleaving of failures no step costs a quorum or data, and the cluster converges', () => {
+  fc.assert(
+    fc.property(story, (drawn) => play(drawn)),
+    { numRuns, seed },
+  );
+});
+
+test.each([
+  ['takes silence for death', 'down', (slot) => !slot.member, /cost a quorum/],
+  ['never counts a quorum', 'keepsQuorum', () => true, /cost a quorum/],
+  ['overlooks members', 'entriesAt', () => [], /cost a quorum|still needed|still listed|took its volume/],
+  ['finds no pod steady', 'steady', () => false, /before the next pod restarts/],
+])('that check catches a planner that %s', (_, method, planted, failure) => {
+  class Buggy extends View {}
+  Buggy.prototype[method] = planted;
+  const result = fc.check(
+    fc.property(story, (drawn) => play(drawn, Buggy)),
+    { numRuns: 5000, seed: 1, endOnFailure: true },
+  );
+  expect(String(result.errorInstance)).toMatch(failure);
+});
