@@ -106,7 +106,7 @@ describe('running out of stack is an error', () => {
 test('a vararg function with many parameters does not write past its stack', () => {
   const parameters = Array.from({ length: 150 }, (_, i) => `p${i}`).join();
   const source = `
-    local function f(${parameters}, ...) return 1 end
+    local function f(${parameters}, ...) return ... end
     -- Leave holes between live strings, for the stacks to grow into.
     local strings, filler = {}, ('x'):rep(3400)
     for i = 1, 200 do strings[i] = filler .. i end
