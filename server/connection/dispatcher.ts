@@ -9,6 +9,7 @@ import { type RequestQueue, sizeOf } from './request-queue.ts';
 import type { Runner, Try } from './runner.ts';
 import type { Request } from './served-command.ts';
 import type { Services } from './services.ts';
+import type { Session } from './session.ts';
 
 /** The bounds of one forwarded run. */
 const MAX_RUN_REQUESTS = 1024;
@@ -31,17 +32,19 @@ export class Dispatcher {
   readonly #requests: RequestQueue;
   readonly #replies: ReplyQueue;
   readonly #runner: Runner;
+  readonly #session: Session;
   #forwardedRequests: ReplyWriter | undefined;
   /** The last request that was started. */
   #last: Job | undefined;
   /** A whole pipeline shares one wait for a leader, or its last command would wait for hours. */
   #giveUpAtMs: number | undefined;
 
-  constructor(services: Services, requests: RequestQueue, replies: ReplyQueue, runner: Runner) {
+  constructor(services: Services, requests: RequestQueue, replies: ReplyQueue, runner: Runner, session: Session) {
     this.#services = services;
     this.#requests = requests;
     this.#replies = replies;
     this.#runner = runner;
+    this.#session = session;
   }
 
   /** Returns a promise only if the job could not run at once. Requests that follow it may be taken along. */
@@ -110,7 +113,8 @@ export class Dispatcher {
   /** Returns false if `job` has not run and may be sent again. */
   async #forward(leader: string, job: Job, kind: Try): Promise<boolean> {
     const atomic = isBlock(job);
-    const requests = atomic ? job.requests : kind === 'first' ? this.#gatherRun(job, leader) : [job];
+    const takesMore = kind === 'first' && !this.#session.skipsReply;
+    const requests = atomic ? job.requests : takesMore ? this.#gatherRun(job, leader) : [job];
     const jobs = atomic ? [job] : requests;
     const { writer } = this.#replies;
     const encoder = (this.#forwardedRequests ??= new ReplyWriter());
@@ -133,7 +137,7 @@ export class Dispatcher {
     }
     if (!atomic) this.#requests.putBack(requests.slice(Math.max(answered, 1)));
     if (answered === 0) return false;
-    for (let at = 1; at < answered; at++) this.#services.countCall(requests[at]);
+    for (let at = 1; at < answered; at++) this.#session.noteCall(requests[at]);
     this.#services.counters.forwardedCommands += answered;
     this.#last = jobs[answered - 1];
     this.#giveUpAtMs = undefined;

@@ -22,6 +22,9 @@ export class ReplyQueue {
   #first = 0;
   /** The hold that `#waiter` waits for. */
   #awaited: Hold | undefined;
+  /** The offsets at which muting starts and ends by turns, and whether the next byte to leave is muted. */
+  readonly #muteChanges: number[] = [];
+  #muted = false;
 
   /** `waiter` hears when `release` has more to give. */
   constructor(waiter: Waiter) {
@@ -46,6 +49,13 @@ export class ReplyQueue {
     this.#wrote.push(wrote);
   }
 
+  /** Sets whether what is written from now on is left out. It is held like the rest. Returns the former setting. */
+  mute(muted: boolean): boolean {
+    const wasMuted = this.#muted !== (this.#muteChanges.length % 2 === 1);
+    if (muted !== wasMuted) this.#muteChanges.push(this.writer.offset);
+    return wasMuted;
+  }
+
   /** Removes what may be sent. A reply whose hold did not commit is replaced by an error that says so. */
   release(): Buffer[] {
     const { writer } = this;
@@ -55,17 +65,28 @@ export class ReplyQueue {
       if (outcome === undefined) break;
       if (outcome === 'committed') continue;
       const error = outcome === 'unknown' && this.#wrote[this.#first] ? UNCERTAIN : NOT_APPLIED;
-      chunks.push(writer.take(this.#starts[this.#first]));
-      if (writer.take(this.#ends[this.#first]).length > 0) chunks.push(Buffer.from(`-${error}\r\n`));
+      this.#takeInto(chunks, this.#starts[this.#first]);
+      if (writer.take(this.#ends[this.#first]).length > 0 && !this.#muted) chunks.push(Buffer.from(`-${error}\r\n`));
       writer.onError?.(error);
     }
     const open = this.#holds.at(this.#first);
-    const free = writer.take(open === undefined ? writer.offset : this.#starts[this.#first]);
-    if (free.length > 0) chunks.push(free);
+    this.#takeInto(chunks, open === undefined ? writer.offset : this.#starts[this.#first]);
     if (open !== this.#awaited) open?.wait(this.#waiter);
     this.#awaited = open;
     if (open === undefined || this.#first >= MAX_HELD_REPLIES) this.#compact();
     return chunks;
+  }
+
+  #takeInto(chunks: Buffer[], end: number): void {
+    const changes = this.#muteChanges;
+    for (let passed = 0; ; passed++, this.#muted = !this.#muted) {
+      const isLast = passed === changes.length || changes[passed] > end;
+      const bytes = this.writer.take(isLast ? end : changes[passed]);
+      if (bytes.length > 0 && !this.#muted) chunks.push(bytes);
+      if (!isLast) continue;
+      if (passed > 0) changes.splice(0, passed);
+      return;
+    }
   }
 
   #compact(): void {

@@ -5,7 +5,7 @@ import { Abort, ReplyError } from '../resp/reply.ts';
 import type { Hold } from '../shard/hold.ts';
 import { type Block, declareJob, isBlock, type Job } from './job.ts';
 import type { ReplyQueue } from './reply-queue.ts';
-import type { Request } from './served-command.ts';
+import type { Request, ServedCommand } from './served-command.ts';
 import type { Services } from './services.ts';
 import type { Session } from './session.ts';
 
@@ -104,6 +104,8 @@ export class Runner implements Work {
   #runRequest({ command, args }: Request): void {
     const { writer } = this.#replies;
     const start = writer.offset;
+    const isTimed = command?.runData !== undefined && this.#services.slowLog.thresholdUs >= 0;
+    const startedMs = isTimed ? this.#services.host.clock.monotonicMs() : 0;
     try {
       if (command?.runData !== undefined) command.runData(this.#services.keyspace, args, writer);
       else if (this.#session !== undefined) void command?.runSession?.(this.#session, args, writer);
@@ -112,5 +114,16 @@ export class Runner implements Work {
       writer.truncate(start);
       writer.error(thrown.message);
     }
+    if (isTimed) this.#noteDuration(command, args, startedMs);
+  }
+
+  #noteDuration(command: ServedCommand, args: readonly Buffer[], startedMs: number): void {
+    const { host, slowLog } = this.#services;
+    const durationMs = host.clock.monotonicMs() - startedMs;
+    command.runs++;
+    command.spentMs += durationMs;
+    if (durationMs * 1000 < slowLog.thresholdUs) return;
+    const { remoteAddress: address = '', name = '' } = this.#session ?? {};
+    slowLog.add(args, { atMs: host.clock.wallMs(), durationUs: Math.round(durationMs * 1000), address, name });
   }
 }

@@ -19,6 +19,9 @@ export interface ServedCommand extends CommandSpec {
   readonly mayGrow: boolean;
   /** How often this member's clients have sent it. */
   calls: number;
+  /** How often it was timed on this member, and how long it took in all. */
+  runs: number;
+  spentMs: number;
 }
 
 /** A request as it was parsed. */
@@ -34,7 +37,7 @@ function served(spec: CommandSpec, runData?: RunData, runSession?: RunSession): 
   const mayGrow = flags.includes('denyoom') || group === 'scripting';
   return {
     ...{ name, arity, flags, keys, reach, categories, group, summary, differs },
-    ...{ runData, runSession, readsOnly, mayGrow, calls: 0 },
+    ...{ runData, runSession, readsOnly, mayGrow, calls: 0, runs: 0, spentMs: 0 },
   };
 }
 
@@ -46,14 +49,15 @@ function fromSession(command: SessionCommand): ServedCommand {
   return { ...served(command, undefined, command.run), subcommands: command.subcommands.map(fromSession) };
 }
 
-/** A container that is in both lists, such as MEMORY, gets the subcommands of both. */
+/** A container that is in both lists, such as MEMORY, gets the subcommands of both, and the second's HELP. */
 export function servedCommands(
   data: readonly DataCommand[],
   session: readonly SessionCommand[],
 ): CommandTable<ServedCommand> {
   const byName = new Map<string, ServedCommand>();
   for (const command of [...data.map(fromData), ...session.map(fromSession)]) {
-    const subcommands = [...(byName.get(command.name)?.subcommands ?? []), ...command.subcommands];
+    const isKept = ({ name }: CommandSpec): boolean => !command.subcommands.some((own) => own.name === name);
+    const subcommands = [...(byName.get(command.name)?.subcommands.filter(isKept) ?? []), ...command.subcommands];
     byName.set(command.name, { ...command, subcommands });
   }
   return new CommandTable([...byName.values()]);

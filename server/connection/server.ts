@@ -5,8 +5,10 @@ import { DATA_COMMANDS } from '../commands/table.ts';
 import type { Host } from '../host/host.ts';
 import { formatAddress, type Listener, parseAddress, type Socket } from '../host/network.ts';
 import { keyspaceUpkeep } from '../keyspace/upkeep.ts';
+import { serveClientDirectory } from './client-directory.ts';
 import { SESSION_COMMANDS } from './commands/table.ts';
 import { serveForwarding } from './forwarding.ts';
+import { serveReplicaCounts } from './replica-counts.ts';
 import { servedCommands } from './served-command.ts';
 import { type ServerOptions, Services } from './services.ts';
 import { Session } from './session.ts';
@@ -36,9 +38,11 @@ export class Server {
     this.#listener = listener;
     const ownHost = parseAddress(member.hello().address)?.host ?? options.defaultHost ?? options.bind;
     serveForwarding(services);
+    serveClientDirectory(services);
+    serveReplicaCounts(member);
     member.start({
       clientAddress: options.announce ?? formatAddress(ownHost, listener.port),
-      publisher: { audience: () => 0, send: () => undefined },
+      publisher: services.broker,
       upkeep: (upkeep) => keyspaceUpkeep(upkeep, keyspace),
       onRewind(shard) {
         watches.onRewind(shard);
@@ -79,6 +83,7 @@ export class Server {
     const { services } = this;
     const { member, host } = services;
     services.waitLists.tick();
+    services.statistics.tick();
     if (member.state === 'stopping') return;
     const nowMs = host.clock.monotonicMs();
     if (member.state !== 'removed') {

@@ -6,8 +6,11 @@ import type { Turn } from '../host/turn.ts';
 import { Keyspace } from '../keyspace/keyspace.ts';
 import { WaitLists } from './blocking/wait-lists.ts';
 import { KeyChanges } from './key-changes.ts';
-import type { Request, ServedCommand } from './served-command.ts';
+import { Broker } from './pubsub/broker.ts';
+import type { ServedCommand } from './served-command.ts';
 import type { Session } from './session.ts';
+import { SlowLog } from './slow-log.ts';
+import { Statistics } from './statistics.ts';
 import { Watches } from './watches.ts';
 
 export interface ServerOptions extends MemberOptions {
@@ -47,6 +50,9 @@ export class Services {
   readonly changes: KeyChanges;
   readonly watches: Watches;
   readonly waitLists: WaitLists;
+  readonly broker: Broker;
+  readonly statistics: Statistics;
+  readonly slowLog = new SlowLog();
   readonly sessions = new Map<number, Session>();
   readonly counters = new Counters();
   /** Set a while after this member was removed from its cluster. Until then it goes on forwarding. */
@@ -62,6 +68,8 @@ export class Services {
     this.changes = new KeyChanges(member.routing);
     this.watches = new Watches(this.changes);
     this.waitLists = new WaitLists(host.clock, member, this.changes);
+    this.broker = new Broker(member.peers);
+    this.statistics = new Statistics(this);
   }
 
   /** The error for every data command, if no wait would help. */
@@ -69,10 +77,5 @@ export class Services {
     if (this.retired) return 'ERR this member has been removed from its cluster; connect to another';
     if (this.member.routing.shards.length > 0) return undefined;
     return 'TRYAGAIN this member is blank: it needs FIRKIN INIT, or FIRKIN MEMBER ADD on a member of a cluster';
-  }
-
-  countCall({ command }: Request): void {
-    this.counters.commands++;
-    if (command !== undefined) command.calls++;
   }
 }

@@ -3,10 +3,14 @@ import type { Socket } from '../host/network.ts';
 import { ReplyError } from '../resp/reply.ts';
 import type { ReplyWriter } from '../resp/reply-writer.ts';
 import { Wait } from './blocking/wait.ts';
+import { clientId } from './client-directory.ts';
+import { ClientProfile } from './client-profile.ts';
 import { type ClientEvents, ClientSocket } from './client-socket.ts';
 import { Dispatcher, type Parked } from './dispatcher.ts';
 import type { Job } from './job.ts';
 import type { Multi } from './multi.ts';
+import { showToMonitors } from './pubsub/monitor.ts';
+import { answerSubscribed, type Subscriber } from './pubsub/subscriber.ts';
 import { RequestQueue } from './request-queue.ts';
 import { Runner } from './runner.ts';
 import type { Request, ServedCommand } from './served-command.ts';
@@ -19,6 +23,8 @@ const COMMANDS_PER_TURN = 4096;
 /** These act at once between `MULTI` and `EXEC`. */
 const NEVER_QUEUED = new Set(['exec', 'discard', 'multi', 'watch', 'quit', 'reset']);
 
+type ReplyMode = 'ON' | 'OFF' | 'SKIP' | 'SKIPPING';
+
 /** One client: its state, and the loop that takes its requests in order. */
 export class Session implements ClientEvents {
   readonly id: number;
@@ -27,6 +33,7 @@ export class Session implements ClientEvents {
   readonly localAddress: string;
   readonly client: ClientSocket;
   readonly dispatcher: Dispatcher;
+  readonly profile: ClientProfile;
   name = '';
   /** Set between `MULTI` and `EXEC`. */
   multi: Multi | undefined;
@@ -34,6 +41,8 @@ export class Session implements ClientEvents {
   readonly watches = new Map<string, Watch>();
   /** Set while a blocking command waits. */
   wait: Wait | undefined;
+  /** Made by the first command about subscriptions. */
+  subscriber: Subscriber | undefined;
 
   readonly #requests: RequestQueue;
   readonly #runner: Runner;
@@ -41,16 +50,19 @@ export class Session implements ClientEvents {
   #busy = false;
   /** No further command will be started. */
   #finishing = false;
+  /** As `CLIENT REPLY` has set it. `SKIP` becomes `SKIPPING` while the next command runs. */
+  #replyMode: ReplyMode = 'ON';
 
   constructor(services: Services, socket: Socket) {
-    this.id = ++services.counters.connections;
+    this.id = clientId(services.member.id, ++services.counters.connections);
+    this.profile = new ClientProfile(services.host.clock.monotonicMs());
     this.services = services;
     this.remoteAddress = socket.remoteAddress;
     this.localAddress = socket.localAddress;
     this.#requests = new RequestQueue(services.table);
     this.client = new ClientSocket(socket, services.turn, this.#requests, services.counters, this);
     this.#runner = new Runner(services, this.client.replies, this);
-    this.dispatcher = new Dispatcher(services, this.#requests, this.client.replies, this.#runner);
+    this.dispatcher = new Dispatcher(services, this.#requests, this.client.replies, this.#runner, this);
     this.authenticated = services.options.password === undefined;
   }
 
@@ -67,6 +79,20 @@ export class Session implements ClientEvents {
     return this.#runner.cancelled;
   }
 
+  /** Whether a command that waits without end should stop, since nobody is likely to read its reply. */
+  get leaving(): boolean {
+    return this.#finishing || this.client.inputEnded;
+  }
+
+  get unparsedBytes(): number {
+    return this.#requests.parser.bufferedBytes;
+  }
+
+  /** Whether the command under way is the only one whose reply is to be left out. */
+  get skipsReply(): boolean {
+    return this.#replyMode === 'SKIPPING';
+  }
+
   get authenticated(): boolean {
     return this.#requests.parser.authenticated;
   }
@@ -78,12 +104,32 @@ export class Session implements ClientEvents {
   /** Returns to the state of a new connection. */
   reset(): void {
     this.unwatch();
+    if (this.subscriber !== undefined) this.client.replies.hold(this.reply.offset, this.subscriber.removeAll(), false);
+    this.subscriber = undefined;
+    this.setReplyMode('ON');
+    this.profile.noEvict = false;
     this.multi = undefined;
     this.name = '';
     this.#runner.db = 0;
     this.reply.protocol = 2;
     this.dispatcher.readOnly = false;
     this.authenticated = this.services.options.password === undefined;
+  }
+
+  setReplyMode(mode: ReplyMode): void {
+    if (mode === 'SKIP' && this.#replyMode === 'OFF') return;
+    this.#replyMode = mode;
+    this.client.replies.mute(mode !== 'ON');
+  }
+
+  /** To be called once for each request that is started. */
+  noteCall({ command, args }: Request): void {
+    if (command === undefined) return;
+    const { counters, broker } = this.services;
+    counters.commands++;
+    command.calls++;
+    this.profile.lastCommand = command.name;
+    if (broker.isMonitored) showToMonitors(this, command, args);
   }
 
   unwatch(): void {
@@ -109,6 +155,9 @@ export class Session implements ClientEvents {
       const request = this.#requests.take();
       starved = request === undefined;
       if (request === undefined) break;
+      if (started === 0) this.profile.activeMs = this.services.host.clock.monotonicMs();
+      if (this.#replyMode === 'SKIPPING') this.setReplyMode('ON');
+      else if (this.#replyMode === 'SKIP') this.setReplyMode('SKIPPING');
       const pending = this.#start(request) ?? (started === COMMANDS_PER_TURN ? this.#nextTurn() : undefined);
       if (pending !== undefined) void this.#resumeAfter(pending);
     }
@@ -135,7 +184,11 @@ export class Session implements ClientEvents {
         this.reply.simple('QUEUED');
         return undefined;
       }
-      this.services.countCall(request);
+      if (this.subscriber?.active === true && answerSubscribed(command, request.args, this.reply)) return undefined;
+      if (this.multi?.spoiled === false && command.name === 'exec') {
+        for (const queued of this.multi.requests) this.noteCall(queued);
+      }
+      this.noteCall(request);
       if (command.runSession === undefined) return this.submit(request);
       return command.runSession(this, request.args, this.reply) ?? undefined;
     } catch (thrown) {
@@ -199,7 +252,7 @@ export class Session implements ClientEvents {
     const { command, args } = parked.request;
     const request = { command, args: parked.retryArgs ?? args };
     const wait = (this.wait = new Wait(this.services, this.db, parked));
-    if (this.#finishing || this.client.inputEnded) this.finish();
+    if (this.leaving) this.finish();
     this.client.flushSoon();
     try {
       do {

@@ -23,6 +23,13 @@ export const MAX_EVAL_SCRIPTS = 1000;
 export const MAX_EVAL_SCRIPT_BYTES = 64 * MIB;
 export const MAX_LIBRARY_FUNCTIONS = 10_000;
 
+/** The subscriptions of one member's clients. Each counts for its name and a fixed amount. */
+export const MAX_SUBSCRIBED_BYTES = 64 * MIB;
+export const SUBSCRIPTION_OVERHEAD_BYTES = 64;
+/** What a subscriber or a monitor may leave unread before it is closed. It is Redis's figure. */
+export const MAX_UNREAD_PUSH_BYTES = 32 * MIB;
+export const MAX_SLOW_LOG_ENTRIES = 10_000;
+
 export const MAX_SHARDS = 256;
 export const MAX_MEMBERS = 16;
 export const DATABASES = 16;

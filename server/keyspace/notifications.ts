@@ -30,6 +30,11 @@ export function canonicalEvents(letters: string): string | undefined {
   return (among(ALL_LETTERS) === ALL_LETTERS ? 'A' : among(`${ALL_LETTERS}n`)) + among('KEm');
 }
 
+/** The value of `notify-keyspace-events` in a replica of shard 0. */
+export function eventsSetting(shared: Records): string {
+  return canonicalEvents(readLetters(shared)) ?? '';
+}
+
 /** Keyspace notifications. Their setting is cluster-wide state, so that it holds whichever member runs a command. */
 export class Notifications {
   readonly #scope: Scope;
@@ -40,11 +45,6 @@ export class Notifications {
 
   constructor(scope: Scope) {
     this.#scope = scope;
-  }
-
-  /** The value of `notify-keyspace-events`. */
-  setting(): string {
-    return canonicalEvents(readLetters(this.#scope.sharedRecords())) ?? '';
   }
 
   /** Sets `notify-keyspace-events` to letters that `canonicalEvents` accepts. */

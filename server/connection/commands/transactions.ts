@@ -38,7 +38,6 @@ function exec(session: Session): Promise<void> | undefined {
     session.unwatch();
     throw new ReplyError('EXECABORT Transaction discarded because of previous errors.');
   }
-  for (const request of multi.requests) services.countCall(request);
   // They pass from the session to the block, so that an `UNWATCH` in an attempt that is undone cannot blind the next.
   const watches = [...session.watches.values()];
   session.watches.clear();
