@@ -2,7 +2,7 @@ import type { Host } from '../host/host.ts';
 import type { Shard } from '../shard/shard.ts';
 import type { Participants } from './commit/participants.ts';
 import type { Peers } from './peers/peers.ts';
-import { ignoreCallError, procedure, Refusal } from './peers/procedure.ts';
+import { procedure, Refusal } from './peers/procedure.ts';
 import type { Routing } from './routing.ts';
 import type { Verdict } from './verdict.ts';
 
@@ -71,9 +71,7 @@ export class Leadership {
       while (shard.raft.state === 'leader' && this.#host.clock.monotonicMs() < deadlineMs) {
         const successor = this.successorFor(shard);
         if (successor === undefined) return;
-        if ((await this.handOver(shard, successor).catch(ignoreCallError)) === undefined) {
-          await this.#routing.changed.next();
-        }
+        if (!(await this.#tryHandOver(shard, successor))) await this.#routing.changed.next();
       }
     };
     await Promise.all(this.#routing.shards.map(leave));
@@ -94,7 +92,15 @@ export class Leadership {
     const home = leaders.reduce((best, id) => (this.#countLed(id) > this.#countLed(best) ? id : best));
     if (home === this.#selfId || this.#routing.isLeaving(home)) return;
     this.#gatherAtMs = nowMs + REGATHER_MS;
-    for (const shard of strays) this.handOver(shard, home).catch(ignoreCallError);
+    for (const shard of strays) void this.#tryHandOver(shard, home);
+  }
+
+  /** For a handover that nobody waits to hear about. If it fails, the group keeps its leader or elects one. */
+  #tryHandOver(shard: Shard, to: string): Promise<boolean> {
+    return this.handOver(shard, to).then(
+      ({ refused }) => refused === undefined,
+      () => false,
+    );
   }
 
   #countLed(id: string): number {

@@ -73,12 +73,16 @@ export class SnapshotSender {
     const { clock, disk, log } = this.#host;
     const { snapshotBytesPerSecond, snapshotChunkBytes } = this.#options;
     const checkOffice = (): void => {
-      if (!shard.leading || shard.term !== term) throw new Error('this member no longer leads the shard');
+      // It may not be serving yet: its first commit can depend on this very follower.
+      if (shard.raft.state !== 'leader' || shard.term !== term)
+        throw new Error('this member no longer leads the shard');
+      if (shard.raft.wantsSnapshot || !shard.readable) throw new Error("this member's own replica needs repair");
       if (shard.raft.follower(to) === undefined) throw new Error('the receiver has left the group');
     };
     checkOffice();
     const directory = this.#set.layout.raftOf(shard.number, 'outgoing');
     const transfer = { shard: shard.number, term };
+    const over = new AbortController();
     try {
       const { files, ...position } = await shard.store.createSnapshot(directory);
       checkOffice();
@@ -86,6 +90,9 @@ export class SnapshotSender {
       await this.#peers.call(to, OFFER, { ...transfer, point, files });
       const progress = (this.current = { shard: shard.number, to, totalBytes: totalBytesOf(files), sentBytes: 0 });
       log.info({ shard: shard.number, to, index: point.index, sizeBytes: progress.totalBytes }, 'sending a snapshot');
+      // A chunk's checksum vouches only for the way. Damage that is already on this disk must not replace a sound copy.
+      const scrubbed = shard.store.scrub(over.signal, snapshotBytesPerSecond);
+      scrubbed.catch(() => undefined);
       for await (const chunk of readChunks(disk, directory, files, snapshotChunkBytes)) {
         checkOffice();
         const dueMs = clock.monotonicMs() + (1000 * chunk.bytes.length) / snapshotBytesPerSecond;
@@ -94,9 +101,12 @@ export class SnapshotSender {
         this.counters.sentBytes += chunk.bytes.length;
         if (dueMs > clock.monotonicMs()) await sleep(clock, dueMs - clock.monotonicMs());
       }
+      await scrubbed;
+      checkOffice();
       await this.#peers.call(to, INSTALL, transfer);
       this.counters.sent++;
     } finally {
+      over.abort();
       this.current = undefined;
       await disk.remove(directory);
     }

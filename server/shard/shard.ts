@@ -215,11 +215,19 @@ export class Shard {
     if (!hadWork) return;
     this.#closeBatch();
     this.raft.flush(this.#parts.outbox);
-    this.observe();
+    // Asking again for the log's sake would never end the turn, since no sync completes within it.
+    this.#react();
+    if (this.raft.hasOutput) this.#parts.flushSoon();
   }
 
   /** Draws the consequences of whatever has been done to `raft`. */
   observe(): void {
+    const { raft } = this;
+    this.#react();
+    if (raft.hasOutput || raft.log.writeMark > raft.log.syncedMark) this.#parts.flushSoon();
+  }
+
+  #react(): void {
     const { raft } = this;
     if (this.leading && (raft.state !== 'leader' || raft.term !== this.#officeTerm)) this.#leaveOffice();
     this.#apply();
@@ -230,7 +238,6 @@ export class Shard {
     }
     this.#held.releaseReads(this.#appliedIndex, raft.confirmedRead);
     this.progress.raise();
-    if (raft.hasOutput || raft.log.writeMark > raft.log.syncedMark) this.#parts.flushSoon();
 
     const swamped = this.#uncommittedBytes > MAX_UNCOMMITTED_BYTES || this.#store.unwrittenBytes > MAX_UNWRITTEN_BYTES;
     const accepting = this.writable && !this.#draining && !swamped;
