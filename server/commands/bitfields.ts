@@ -133,6 +133,7 @@ export const BITFIELD_COMMANDS = defineCommands('bitmap', [
     flags: ['write', 'denyoom'],
     keys: ONE_KEY,
     summary: 'Reads, sets and increments integers of any width at any bit of a string.',
+    differs: 'With OVERFLOW SAT, a SET to nearly -2^63 saturates downward, where Redis overflows and saturates upward.',
     run: (keyspace, args, reply) => bitfield(keyspace, args, reply, true),
   },
   {

@@ -258,6 +258,7 @@ export const STRING_COMMANDS = defineCommands('string', [
     flags: ['write', 'denyoom', 'fast'],
     keys: ONE_KEY,
     summary: 'Adds bytes to the end of a string.',
+    differs: 'If it adds nothing, it does not fail a WATCH.',
     run(keyspace, [, key, bytes], reply) {
       const entry = keyspace.write(key, 'string');
       const length = stringLength(entry);

@@ -25,6 +25,11 @@ function operation(g: Dice): Args {
   );
 }
 
+/** Redis's own arithmetic overflows here, and it saturates the wrong way. */
+const saturatesNearLeast = (command: readonly string[]): boolean =>
+  command.some((word) => /^sat$/i.test(word)) &&
+  command.some((word, i) => /^set$/i.test(word) && /^-[4-9]\d{18}$/.test(command[i + 3] ?? ''));
+
 export default {
   keyType: 'bitmap',
   commands: {
@@ -36,7 +41,7 @@ export default {
       weight: 2,
     },
     BITOP: (g) => (g.chance(0.3) ? ['NOT', g.keys(2, 2)] : [g.pick('AND', 'OR', 'XOR'), g.keys(2, 4)]),
-    BITFIELD: { args: (g) => [g.key(), g.many(0, 5, () => operation(g))], weight: 3 },
+    BITFIELD: { args: (g) => [g.key(), g.many(0, 5, () => operation(g))], weight: 3, avoid: saturatesNearLeast },
     BITFIELD_RO: (g) => [g.key(), g.many(0, 3, () => (g.chance(0.85) ? ['GET', field(g)] : operation(g)))],
   },
   sequences: {
