@@ -76,7 +76,7 @@ function move(keyspace: Keyspace, args: readonly Buffer[], from: End, to: End, r
   const source = writeList(keyspace, args[1]);
   if (source.length === 0) {
     // Redis has one null for a wait that timed out, and the other for one that never began.
-    if (timeoutMs !== undefined && keyspace.canBlock) {
+    if (timeoutMs !== undefined && (keyspace.canBlock || keyspace.hasTimedOut)) {
       reply.nullArray();
       keyspace.wouldBlock([args[1]], timeoutMs);
     } else reply.null();

@@ -64,7 +64,7 @@ export class Runner implements Work {
     const job = this.#job;
     this.#replyStart = this.#replies.writer.offset;
     changes.begin();
-    keyspace.begin(this.db, this.#try !== 'last' && !isBlock(job));
+    keyspace.begin(this.db, !isBlock(job), this.#try === 'last');
     if (isBlock(job)) this.#runBlock(job);
     else this.#runRequest(job);
     if (keyspace.blocked !== undefined && this.#try === 'again') throw STILL_BLOCKED;

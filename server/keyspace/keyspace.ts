@@ -39,6 +39,8 @@ export class Keyspace {
   db = 0;
   /** False in a transaction or a script, where a blocking command times out at once. */
   canBlock = false;
+  /** True when a blocking command runs for the last time, because its wait is over. It cannot block then either. */
+  hasTimedOut = false;
   blocked: Blocked | undefined;
   /** How many attempts have begun. */
   attempts = 0;
@@ -49,10 +51,11 @@ export class Keyspace {
   }
 
   /** Starts an attempt. */
-  begin(db: number, canBlock: boolean): void {
+  begin(db: number, canBlock: boolean, hasTimedOut = false): void {
     this.attempts++;
     this.db = db;
-    this.canBlock = canBlock;
+    this.canBlock = canBlock && !hasTimedOut;
+    this.hasTimedOut = hasTimedOut;
     this.blocked = undefined;
   }
 
