@@ -55,16 +55,6 @@ function refuseUntracked(): never {
   throw new ReplyError('ERR Firkin evicts nothing, so it tracks neither the time nor the frequency of access');
 }
 
-function help(container: () => DataCommand): Definition<RunData> {
-  return {
-    name: 'help',
-    arity: 2,
-    flags: ['loading', 'stale'],
-    summary: 'Lists the subcommands.',
-    run: (_keyspace, _args, reply) => replyHelp(container(), reply),
-  };
-}
-
 const OBJECT: DataCommand[] = defineCommands('generic', [
   {
     name: 'object',
@@ -86,12 +76,20 @@ const OBJECT: DataCommand[] = defineCommands('generic', [
         'An error: it is not tracked.',
       ),
       question('freq', 'Would tell how often a key is used.', refuseUntracked, 'An error: it is not tracked.'),
-      { ...help(() => OBJECT[0]), categories: ['keyspace'] },
+      {
+        name: 'help',
+        arity: 2,
+        flags: ['loading', 'stale'],
+        categories: ['keyspace'],
+        summary: 'Lists these subcommands.',
+        run: (_keyspace, _args, reply) => replyHelp(OBJECT[0], reply),
+      },
     ],
   },
 ]);
 
-const MEMORY: DataCommand[] = defineCommands('server', [
+/** Its other subcommands, HELP among them, are about the member, and so belong to the connection. */
+const MEMORY = defineCommands('server', [
   {
     name: 'memory',
     arity: -2,
@@ -117,7 +115,6 @@ const MEMORY: DataCommand[] = defineCommands('server', [
           else reply.null();
         },
       },
-      help(() => MEMORY[0]),
     ],
   },
 ]);

@@ -2,9 +2,9 @@ import { ABSENT, NEVER } from '../bitcask/records.ts';
 import type { Records, Ref } from '../bitcask/records.ts';
 import { ReplyError } from '../resp/reply.ts';
 import { countWithPrefix } from './element-ranks.ts';
-import { discardElements } from './garbage.ts';
+import { discardElementsOfKey } from './garbage.ts';
 import type { Keyspace } from './keyspace.ts';
-import { decodeTypeRecord, ID_BYTES, STRING_KIND, typeOfKind } from './layout.ts';
+import { ID_BYTES, STRING_KIND, typeOfKind } from './layout.ts';
 import type { KeyType } from './layout.ts';
 import type { EventClass } from './notifications.ts';
 
@@ -122,6 +122,6 @@ export class Entry {
   }
 
   #discardElements(): void {
-    if (this.exists && this.#kind !== STRING_KIND) discardElements(this.records, decodeTypeRecord(this.value()).id);
+    if (this.exists && this.#kind !== STRING_KIND) discardElementsOfKey(this.records, this.#space, this.key);
   }
 }

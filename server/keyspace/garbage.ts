@@ -1,4 +1,5 @@
 /** Makes the removal of something large O(1): a note says that it is garbage, and the upkeep deletes it in slices. */
+import { DamagedRecordError } from '../bitcask/errors.ts';
 import { ABSENT, NEVER, VALUE_KIND } from '../bitcask/records.ts';
 import type { Records, Ref } from '../bitcask/records.ts';
 import { countWithPrefix } from './element-ranks.ts';
@@ -40,11 +41,22 @@ function deleteElements(records: Records, id: Buffer, count: number): number {
   return count;
 }
 
-/** Deletes a top-level record, which must exist, and discards what it owns. Returns the number of records written. */
-export function discardKey(records: Records, space: number, key: Buffer): number {
+/** Discards the elements of an existing key. Returns the number of records written. */
+export function discardElementsOfKey(records: Records, space: number, key: Buffer): number {
   const ref = records.find(space, key);
-  const isPlain = records.kindOf(ref) === STRING_KIND;
-  const written = isPlain ? 0 : discardElements(records, decodeTypeRecord(records.valueOf(ref)).id);
+  if (records.kindOf(ref) === STRING_KIND) return 0;
+  try {
+    return discardElements(records, decodeTypeRecord(records.valueOf(ref)).id);
+  } catch (thrown) {
+    // Without the id its elements cannot be found, and stay. The key must still go, or it would stop all upkeep.
+    if (thrown instanceof DamagedRecordError) return 0;
+    throw thrown;
+  }
+}
+
+/** Deletes an existing key and discards its elements. Returns the number of records written. */
+export function discardKey(records: Records, space: number, key: Buffer): number {
+  const written = discardElementsOfKey(records, space, key);
   records.delete(space, key);
   return written + 1;
 }

@@ -31,7 +31,6 @@ test('MEMORY USAGE counts what is stored, and not the zeros that are left out', 
 test('HELP lists the subcommands', async () => {
   const db = await Fixture.open();
   expect(db.call('OBJECT', 'HELP')).toEqual(expect.arrayContaining(['ENCODING', 'HELP']));
-  expect(db.call('MEMORY', 'HELP')).toEqual(expect.arrayContaining(['USAGE', 'HELP']));
 });
 
 test('a command that changes nothing writes nothing', async () => {

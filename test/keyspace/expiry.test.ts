@@ -1,4 +1,5 @@
 import { beforeEach, expect, test } from 'vitest';
+import { DamagedRecordError } from '../../server/bitcask/errors.ts';
 import { databaseCounts } from '../../server/keyspace/databases.ts';
 import { Fixture } from '../commands/fixture.ts';
 
@@ -86,4 +87,22 @@ test('a deadline survives a restart, and the value before it does not come back'
 test('a deadline beyond 2^53 ms is stored as the last that fits', () => {
   db.call('SET', 'k', 'v', 'PXAT', '9223372036854775807');
   expect(db.call('PEXPIRETIME', 'k')).toBe(Number.MAX_SAFE_INTEGER);
+});
+
+test('a damaged type record stops neither DEL nor the upkeep', async () => {
+  for (const key of ['{t}deleted', '{t}expired']) db.call('SADD', key, 'member');
+  db.call('PEXPIRE', '{t}expired', 10);
+  db.call('SET', '{t}sound', 'v', 'PX', 10);
+  await db.restart();
+  for (const path of db.disk.paths().filter((name) => !name.includes('hint'))) {
+    for (const key of ['{t}deleted', '{t}expired']) {
+      const at = db.disk.contents(path).lastIndexOf(key);
+      if (at >= 0) db.disk.corrupt(path, at + key.length);
+    }
+  }
+  expect(() => db.call('SCARD', '{t}deleted')).toThrow(DamagedRecordError);
+  expect(db.call('DEL', '{t}deleted')).toBe(1);
+  db.nowMs += 11;
+  db.upkeep();
+  expect(db.call('DBSIZE')).toBe(0);
 });
