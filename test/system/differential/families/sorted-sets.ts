@@ -72,7 +72,7 @@ function sources(g: Dice, isWeighted: boolean, ...options: Args[]): Args {
 const pop = (g: Dice): Args => [g.key(), g.maybe(g.int(0, 4))];
 const multiPop = (g: Dice): Args => [g.countedKeys(), g.pick('MIN', 'MAX'), g.maybe('COUNT', g.int(1, 4))];
 
-/** WITHSCORE came with Redis 7.2, so test/commands/sorted-sets.test.ts covers it. */
+/** WITHSCORE came with Redis 7.2, so test/commands/collections.test.ts covers it. */
 const rank: Generator = { args: (g) => [g.key(), name(g)], avoid: (command) => command.length === 4 };
 
 export default {
