@@ -22,6 +22,15 @@ export default {
         g.maybe('DEL', key) || ['STRLEN', key],
       ];
     },
+    'a sketch that turns dense': (g) => {
+      const key = g.key();
+      const many = g.many(1500, 2200, () => String(g.int(0, 2 ** 30)));
+      return [
+        ['PFADD', key, many],
+        ['PFCOUNT', key],
+        ['GET', key],
+      ];
+    },
     'a forged sketch': (g) => {
       const key = g.key();
       const forgery = g.pick(
