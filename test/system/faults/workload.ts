@@ -65,6 +65,8 @@ export class Workload {
   readonly surprises: string[] = [];
   /** Acknowledged writes. */
   writes = 0;
+  /** The clients of these ports only read. */
+  readOnlyPorts: readonly number[] = [];
   readonly #ports: readonly number[];
   readonly #shapes: readonly ShapeName[];
   readonly #groups = new Map<string, string[]>();
@@ -110,7 +112,9 @@ export class Workload {
     while (!this.#stopped && this.#planned < MAX_TRANSACTIONS) {
       await sleep(random.between(0, MAX_THINK_MS));
       redis ??= await connect(port, writes ? WRITER_TIMEOUT_MS : READER_TIMEOUT_MS).catch(() => sleep(50, undefined));
-      if (redis === undefined || (await this.#attempt(client, redis, this.#plan(writes, random)))) continue;
+      if (redis === undefined) continue;
+      const plan = this.#plan(writes && !this.readOnlyPorts.includes(port), random);
+      if (await this.#attempt(client, redis, plan)) continue;
       redis.disconnect();
       redis = undefined;
     }

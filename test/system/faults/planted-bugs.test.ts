@@ -1,0 +1,94 @@
+import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterEach, expect, test } from 'vitest';
+import { SeededRandom } from '../../simulation/random.ts';
+import { cleanUp } from '../../support/clean-up.ts';
+import { DIST } from '../../support/firkin-member.ts';
+import { tempFolder } from '../../support/temp-folder.ts';
+import { runTrial, type FaultName } from './faults.ts';
+import { electTwiceAroundRestart } from './voter-restart.ts';
+import { MANY_KEYS, ONE_KEY, type ShapeName } from './workload.ts';
+
+/** A fault does not always land on the moment at which a bug shows. */
+const ATTEMPTS = 6;
+
+afterEach(cleanUp);
+
+interface Patch {
+  readonly file: string;
+  readonly sound: string;
+  readonly broken: string;
+}
+
+/** Returns a patched copy of dist/. */
+function plant({ file, sound, broken }: Patch): string {
+  const root = tempFolder();
+  cpSync(join(DIST, 'server'), join(root, 'dist/server'), { recursive: true });
+  for (const name of ['package.json', 'node_modules']) symlinkSync(join(DIST, '..', name), join(root, name));
+  const path = join(root, 'dist/server', file);
+  const parts = readFileSync(path, 'utf8').split(sound);
+  expect(parts.length - 1, `the places in ${file} that read "${sound}"`).toBe(1);
+  writeFileSync(path, parts.join(broken));
+  return join(root, 'dist');
+}
+
+async function expectCaught(attempt: (seed: number) => Promise<boolean>): Promise<void> {
+  let caught = false;
+  for (let seed = 1; seed <= ATTEMPTS && !caught; seed++) {
+    caught = await attempt(seed);
+    cleanUp();
+  }
+  expect(caught).toBe(true);
+}
+
+test.each<Patch & { bug: string; shapes: readonly ShapeName[]; faults: FaultName[] }>([
+  {
+    bug: 'a reply before the sync',
+    file: 'wal/wal.js',
+    sound: 'await this.#chain.sync();',
+    broken: 'void this.#chain.sync();',
+    shapes: ONE_KEY,
+    faults: ['a power cut'],
+  },
+  {
+    bug: 'a read without ReadIndex',
+    file: 'shard/shard.js',
+    sound: 'read: this.raft.requestRead()',
+    broken: 'read: 0',
+    shapes: ONE_KEY,
+    faults: ['a leader that wakes up isolated, and does not know that it was replaced'],
+  },
+  {
+    bug: 'a retried forward',
+    file: 'connection/dispatcher.js',
+    sound: 'thrown.delivered &&',
+    broken: 'false &&',
+    shapes: ['log'],
+    faults: ['links that break while replies are on their way'],
+  },
+  {
+    bug: 'a cross-shard commit that takes a lost reply for an abort',
+    file: 'cluster/commit/transaction.js',
+    sound: "!thrown.delivered ? 'lost' : 'unknown'",
+    broken: "true ? 'lost' : 'unknown'",
+    shapes: MANY_KEYS,
+    faults: ['leaders that move between members', 'links that break while replies are on their way'],
+  },
+])('Porcupine catches $bug', async ({ shapes, faults, ...patch }) => {
+  await expectCaught(async (seed) => {
+    const { illegalGroups } = await runTrial({ shapes, faults, random: new SeededRandom(seed), dist: plant(patch) });
+    return illegalGroups.length > 0;
+  });
+});
+
+test('a forgotten vote shows as two leaders in one term', async () => {
+  const patch = {
+    file: 'wal/shard-log.js',
+    sound: 'this.#hardState = hardState;',
+    broken: 'this.#hardState = { ...hardState, vote: null };',
+  };
+  await expectCaught(async () => {
+    const { first, second } = await electTwiceAroundRestart(plant(patch));
+    return second === first;
+  });
+});
