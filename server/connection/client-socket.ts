@@ -95,7 +95,8 @@ export class ClientSocket implements SocketEvents, Flushable, Waiter {
       while (this.#idleWaiters.length > 0) this.#idleWaiters.pop()?.();
       if (this.#state === 'ending') this.#socket.end();
     }
-    if (this.#stalled) this.#events.onProgress();
+    // A queue that is still full waits for a commit. Reporting it would only ask for another flush in this same turn.
+    if (this.#stalled && (this.#congested || !this.replies.full)) this.#events.onProgress();
   }
 
   onSettled(): void {
