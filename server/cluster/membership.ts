@@ -4,6 +4,7 @@ import { ReplyError } from '../resp/reply.ts';
 import type { Shard } from '../shard/shard.ts';
 import type { Configuration, Peer } from '../wal/entry.ts';
 import { type Leadership, TRANSFER } from './leadership.ts';
+import { IDENTIFY } from './peers/handshake.ts';
 import type { Peers } from './peers/peers.ts';
 import { CallError, procedure, Refusal } from './peers/procedure.ts';
 import type { Routing } from './routing.ts';
@@ -81,11 +82,10 @@ export class Membership {
   async #meet(address: string): Promise<Pick<Peer, 'id' | 'address'>> {
     if (parseAddress(address) === undefined) throw new ReplyError(`ERR '${address}' is not of the form host:port`);
     const listed = this.#routing.shards.flatMap(({ members }) => members).find((peer) => peer.address === address);
-    if (listed !== undefined && (listed.id === this.#peers.selfId || this.#peers.helloOf(listed.id) !== undefined)) {
-      return { id: listed.id, address };
-    }
+    const linked = listed !== undefined && (listed.id === this.#peers.selfId || this.#peers.helloOf(listed.id));
     try {
-      const hello = await this.#peers.dial(address, listed?.id);
+      // This member's list and its link may both have outlived the member that they name.
+      const hello = await (linked ? this.#peers.call(listed.id, IDENTIFY, {}) : this.#peers.dial(address, listed?.id));
       if (hello.removed)
         throw new ReplyError(`ERR member ${hello.id} was removed; it can return only with an empty disk`);
       return { id: hello.id, address: hello.address };

@@ -1,8 +1,9 @@
 import type { ShardDigest } from '../../server/admin/digest.ts';
+import { readIdentity } from '../../server/cluster/identity.ts';
 import { sleep } from '../../server/host/clock.ts';
 import type { Command } from './client.ts';
 import { check } from './history.ts';
-import { type Machine, PEER_PORT } from './machine.ts';
+import { DATA_DIR, type Machine, PEER_PORT } from './machine.ts';
 import type { Chore } from './plan.ts';
 import type { SeededRandom } from './random.ts';
 import type { World } from './world.ts';
@@ -108,7 +109,9 @@ export class Operator {
     const id = machine.id!;
     await this.#insist(['MEMBER', 'REMOVE', id]);
     this.#forget(machine);
-    await this.#world.eventually(`${machine.name} learns of its removal`, () => machine.member?.state === 'removed');
+    // One that never saw itself in a group may know of nobody to ask.
+    const knows = () => machine.member?.state === 'removed' || readIdentity(machine, DATA_DIR)?.stage === 'joining';
+    await this.#world.eventually(`${machine.name} learns of its removal`, knows);
     machine.wipe(50);
   }
 

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { clusterSchema, idSchema } from '../identity.ts';
+import { procedure } from './procedure.ts';
 
 /** Raised only for a change that an older member could misread. New procedures and fields need none. */
 export const PROTOCOL_VERSION = 1;
@@ -20,6 +21,9 @@ export const helloSchema = z.object({
   expected: idSchema.optional(),
 });
 export type Hello = z.infer<typeof helloSchema>;
+
+/** What a member would say in a handshake now. */
+export const IDENTIFY = procedure<object, Hello>('identify');
 
 /** Why `self` will not talk to `other`, if it will not. The words make sense to both. */
 export function objection(self: Hello, other: Hello): string | undefined {

@@ -5,7 +5,7 @@ import { parseAddress, type Socket } from '../../host/network.ts';
 import type { Turn } from '../../host/turn.ts';
 import type { ClusterIdentity } from '../identity.ts';
 import { Lane } from './frames.ts';
-import { type Hello, helloSchema, objection } from './handshake.ts';
+import { type Hello, helloSchema, IDENTIFY, objection } from './handshake.ts';
 import { Link, type LinkEvents } from './link.ts';
 import { type Body, CallError, type Procedure, Refusal } from './procedure.ts';
 
@@ -72,6 +72,7 @@ export class Peers implements LinkEvents {
     this.selfId = selfId;
     this.#owner = owner;
     this.#pingedMs = host.clock.monotonicMs();
+    this.serve(IDENTIFY, () => owner.hello());
   }
 
   serve<Request extends Body, Response extends Body>(
