@@ -6,7 +6,7 @@ import { whyNotListenable } from './bind-address.ts';
 import { UsageError } from './usage-error.ts';
 
 const DEFAULT_MEMBERS = 3;
-const PEER_PORTS_FORMAT = { magic: 'FIRKDEVP', version: 1 };
+const PEER_PORTS_FORMAT = { magic: 'FKNPORTS', version: 1 };
 // Below the range that the kernel gives to outgoing connections, so none of them takes the port of a dead member.
 const FIRST_PICKED_PORT = 10_000;
 const LAST_PICKED_PORT = 32_767;

@@ -29,13 +29,14 @@ export async function runRecover(settings: Settings, confirmed: boolean): Promis
 function describe({ id, clusterId, shards }: Survivor): string {
   const peers = shards.flatMap(({ members }) => members).filter((peer) => peer.id !== id);
   const others = new Set(peers.map((peer) => `${peer.id} (${peer.address})`));
-  const rows = shards.map(({ shard, appliedIndex, lastIndex }) => [shard, appliedIndex, lastIndex]);
+  const rows = shards.map(({ shard, appliedIndex, lastIndex, lastTerm }) => [shard, appliedIndex, lastIndex, lastTerm]);
   return `Member ${id} of cluster ${clusterId} holds these entries:
 
-${formatTable(['SHARD', 'APPLIED', 'LAST'], rows)}
+${formatTable(['SHARD', 'APPLIED', 'LAST', 'TERM'], rows)}
 
 Recovery makes it a new cluster by itself, and cannot be undone.
-- Writes that the others acknowledged after LAST are lost. Of several survivors, recover the one that is furthest on.
+- Writes that the others acknowledged after LAST are lost.
+  Of several survivors, recover the one with the highest TERM, and then the highest LAST.
 - Entries between APPLIED and LAST are kept, though some may never have been acknowledged.
 - Shards may stop at different moments, so a last command that wrote to several may be kept only in part.
 - These members are shut out, and can return only with empty disks: ${[...others].join(', ') || 'none'}.

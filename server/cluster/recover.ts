@@ -15,6 +15,7 @@ export interface SurvivingShard {
   readonly appliedIndex: number;
   /** Whatever the others committed after this entry is lost. */
   readonly lastIndex: number;
+  readonly lastTerm: number;
 }
 
 export interface Survivor {
@@ -72,7 +73,13 @@ async function withSurvivor(
       if (log.reconcile({ index: appliedIndex, term: appliedTerm }) !== 'ready' || log.lastIndex === 0) {
         throw new Error(`this member has no usable copy of shard ${shard}; recover from another`);
       }
-      return { shard, members: log.configuration.members, appliedIndex, lastIndex: log.lastIndex };
+      return {
+        shard,
+        members: log.configuration.members,
+        appliedIndex,
+        lastIndex: log.lastIndex,
+        lastTerm: log.lastTerm,
+      };
     });
     await change(identity, wal.logs);
     return { id: identity.id, clusterId: identity.cluster.id, shards };
