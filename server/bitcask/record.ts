@@ -108,3 +108,8 @@ export function areWholeRecords(bytes: Buffer): boolean {
   while (at + RECORD_HEADER_BYTES <= bytes.length) at += recordSizeAt(bytes, at);
   return at === bytes.length;
 }
+
+/** A quick test that few other bytes pass: there is a kind, and the top bits of the timestamp and the space are 0. */
+export function looksLikeHeader(bytes: Buffer, at: number): boolean {
+  return bytes[at + KIND] !== 0 && bytes.readUInt16LE(at + TIMESTAMP + 6) === 0 && bytes[at + SPACE + 3] < 0x40;
+}

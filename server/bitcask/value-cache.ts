@@ -1,8 +1,9 @@
-import { KIB } from '../host/limits.ts';
+import { KIB, MIB } from '../host/limits.ts';
 import { ReadGate } from './read-gate.ts';
 import { copyBytes } from './record.ts';
 
 export const NOT_CACHED = 0;
+export const DEFAULT_CACHE_BYTES = 64 * MIB;
 
 /** An address is a chunk's number times this, plus an offset. Numbers are never used again. */
 const CHUNK_SPAN = 256 * KIB;

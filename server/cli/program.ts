@@ -10,6 +10,7 @@ import { VERSION } from './version.ts';
 
 const EXIT_FAILED = 1;
 const EXIT_USAGE = 2;
+const MAX_THREADS = 256;
 
 function flagOf(key: SettingKey, changes: Partial<Setting> = {}): Option {
   const { type, default: byDefault, help }: Setting = { ...SETTINGS[key], ...changes };
@@ -53,6 +54,18 @@ const dev = program
 for (const key of SETTING_KEYS) {
   if (!dev.options.some((option) => option.attributeName() === key)) dev.addOption(flagOf(key).hideHelp());
 }
+
+program
+  .command('verify')
+  .description("check a stopped member's files; exit 0 if they are sound and 1 if they are damaged")
+  .addOption(flagOf('dataDir', { help: 'The directory to check.' }))
+  .option('--threads <n>', 'How many segments to check at once. (default: one for each core)')
+  .action(async ({ threads, ...flags }: Flags & { threads?: string }) => {
+    const count = threads === undefined ? undefined : parseValue(integer(1, MAX_THREADS), threads, '--threads');
+    const { dataDir } = resolveSettings(flags, process.env).settings;
+    if (dataDir === undefined) throw new UsageError('--data-dir is required');
+    if (!(await (await import('./verify-command.ts')).runVerify(dataDir, count))) process.exitCode = EXIT_FAILED;
+  });
 
 program
   .command('recover')
