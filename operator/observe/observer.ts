@@ -173,15 +173,10 @@ export class Observer {
   }
 }
 
-/** It reads the password as the server reads its file. */
+/** The server, too, ignores a byte-order mark and line ends. */
 function passwordIn(secret: Stored<V1Secret>): string | undefined {
   const encoded = secret.data?.[PASSWORD_KEY];
-  return (
-    encoded &&
-    Buffer.from(encoded, 'base64')
-      .toString()
-      .replace(/^\uFEFF|\r?\n$/g, '')
-  );
+  return encoded && Buffer.from(encoded, 'base64').toString().trim();
 }
 
 /** One more than the highest N for which an object is named `prefix-N`. */

@@ -57,10 +57,3 @@ export const reportMembers: Rule = (view) => {
   if (unwell.length > 0) return wait('MemberNotReady', ailments(view, unwell));
   return view.confirmed ? undefined : wait('Electing', 'Waiting for a majority to confirm each leader');
 };
-
-/** Only deleting the resource and applying it again gets past the API server's check that `shards` stays as it is. */
-export const reportShards: Rule = ({ groups, cluster }) => {
-  if (groups.length === 0 || groups.length === cluster.spec.shards) return undefined;
-  const message = `The volumes hold ${groups.length} shards, not ${cluster.spec.shards}. Delete this resource and apply it with that number`;
-  return stall('ShardsDiffer', message);
-};

@@ -13,6 +13,8 @@ function removal(view: View, id: string, reason: string, message: string): Step 
 /** Why an entry of a group is of no more use, as a reason and a message. Silence alone never makes it so. */
 function obituary(view: View, { id, address }: GroupMember): [string, string] | undefined {
   const slot = view.slots.find((candidate) => candidate.address === address);
+  // A volume that has moved to another pod. The leaders will learn its new address.
+  if (view.own.some((other) => other !== slot && other.member?.id === id)) return undefined;
   if (!slot) return ['RemovingMember', `Removing ${id} at ${address}, which is none of the pods`];
   if (view.role(slot) === 'Foreign') return undefined;
   if (slot.member && slot.member.id !== id) {

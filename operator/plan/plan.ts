@@ -1,6 +1,6 @@
 import { compact } from './compaction.ts';
 import { formCluster } from './formation.ts';
-import { outage, reportMembers, reportShards } from './health.ts';
+import { outage, reportMembers } from './health.ts';
 import { evacuateLeaders, placeLeaders } from './leadership.ts';
 import { addMembers, removeDeadMembers, removeHealthyMembers } from './membership.ts';
 import { createSecret, mendObjects } from './objects.ts';
@@ -27,7 +27,6 @@ const ESSENTIALS: readonly Rule[] = [
   removeHealthyMembers,
   restartHealthyPods,
   reportMembers,
-  reportShards,
 ];
 
 /** What a ready cluster does besides. */

@@ -1,9 +1,13 @@
+import { readFile } from 'node:fs/promises';
 import { expect, test } from 'vitest';
-import { startCluster } from '../../support/cluster.ts';
+import { startCluster, voters } from '../../support/cluster.ts';
+import { run } from '../../support/commands.ts';
 import { consistently } from '../../support/waiting.ts';
 
-test('a lost quorum is reported with the way out, and the last copy is left alone', async () => {
-  const { cluster, namespace } = await startCluster('lost-quorum');
+test("a lost quorum is reported and not forced, and the runbook's commands recover from the survivor", async () => {
+  const { cluster, namespace, writer } = await startCluster('lost-quorum', { leadership: { preferredMember: 'db-2' } });
+  // The survivor leads, so it holds every write.
+  await cluster.reaches({ leader: 'db-2' });
   const { clusterId } = await cluster.status();
   const survivor = (await cluster.claimUids())['data-db-2'];
 
@@ -21,4 +25,13 @@ test('a lost quorum is reported with the way out, and the last copy is left alon
     expect((await cluster.claimUids())['data-db-2']).toBe(survivor);
   });
   expect(await namespace.kubectl('events', '--types=Warning', '--for=firkin/db')).toContain('QuorumLost');
+
+  const section = (await readFile('docs/runbooks.md', 'utf8')).split('## Lost quorum')[1];
+  const [, , ...commands] = /```sh\n([^]*?)```/.exec(section)[1].split('\n');
+  const preamble = `kubectl() { command kubectl -n ${namespace.name} "$@"; }; name=db survivor=db-2 others="db-0 db-1"`;
+  await run('bash', ['-ec', [preamble, ...commands].join('\n')]);
+  await cluster.ready();
+  await cluster.expectGroups(voters(3));
+  expect((await cluster.status()).clusterId).not.toBe(clusterId);
+  await writer.expectNoLoss();
 });

@@ -129,13 +129,6 @@ describe('repair', () => {
       'ForeignVolume',
     ],
     [
-      'applied again with another number of shards',
-      {},
-      (world) => (world.reapply(), world.edit({ shards: 8 })),
-      SETS_CREATED,
-      'ShardsDiffer',
-    ],
-    [
       'volumes grow',
       { members: 1 },
       (world) => world.edit({ storage: { size: '20Gi' } }),

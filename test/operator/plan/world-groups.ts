@@ -161,8 +161,9 @@ export class Groups {
     for (const shard of shards) {
       const group = this.all[shard];
       assert(this.isRunning(member.id) && group.members.some(({ id, role }) => id === member.id && role === 'voter'));
-      for (const { known } of this.#running) if (known[shard]) known[shard].leader = null;
+      const hearing = this.#running.filter(({ known }) => known[shard]?.term === group.term);
       Object.assign(group, { leader: member.id, term: group.term + 1 });
+      for (const { known } of hearing) Object.assign(known[shard], { leader: group.leader, term: group.term });
     }
     this.#tellLeaders();
   }
