@@ -29,7 +29,7 @@ export const FLAGS = [
 export type Flag = (typeof FLAGS)[number];
 
 /** Redis's ACL categories, in the order in which COMMAND lists them. */
-export const CATEGORIES = [
+const CATEGORIES = [
   'keyspace',
   'read',
   'write',

@@ -2,7 +2,7 @@ import type { Records } from '../bitcask/records.ts';
 import { ELEMENTS_SPACE } from './layout.ts';
 
 /** The rank just past the last element whose key starts with `prefix`. */
-export function rankAfterPrefix(records: Records, prefix: Buffer): number {
+function rankAfterPrefix(records: Records, prefix: Buffer): number {
   let length = prefix.length;
   while (length > 0 && prefix[length - 1] === 0xff) length--;
   if (length === 0) return records.count(ELEMENTS_SPACE);

@@ -10,10 +10,6 @@ import type { EventClass } from './notifications.ts';
 
 const NO_KIND = 0;
 
-export function wrongTypeError(): ReplyError {
-  return new ReplyError('WRONGTYPE Operation against a key holding the wrong kind of value');
-}
-
 /**
  * One name in one database, and its top-level record if it has one. It lasts for one command, and does not see
  * what is done through another entry for the same name.
@@ -57,7 +53,9 @@ export class Entry {
 
   /** Throws WRONGTYPE if the key exists with another type. */
   expect(type: KeyType): this {
-    if (this.exists && typeOfKind(this.#kind) !== type) throw wrongTypeError();
+    if (this.exists && typeOfKind(this.#kind) !== type) {
+      throw new ReplyError('WRONGTYPE Operation against a key holding the wrong kind of value');
+    }
     return this;
   }
 

@@ -11,8 +11,8 @@ export async function generateCommands(seed: number, length: number): Promise<st
   const g = new Dice(seed);
   g.pool = [...STRAY_KEYS, ...families.flatMap(({ keyType }) => keysOf(keyType))];
   const commands: string[][] = [];
-  while (commands.length < length) {
-    const family = g.pick(...families);
+  for (let turn = 0; commands.length < length; turn++) {
+    const family = families[turn % families.length];
     const generators = generatorsOf(family);
     const sequences = Object.values(family.sequences ?? {});
     g.keyType = family.keyType;

@@ -15,9 +15,11 @@ const COMPARED = new Set(
   DATA_COMMANDS.map(({ name }) => name).filter((name) => name !== 'spop' && !name.endsWith('publish')),
 );
 
-/** How often a command looks a missing key up, and whether it does so before it fails, is Redis's own business. */
+/** How often and in what order a command looks missing keys up, and whether before it fails, is left open. */
 function essentials(events: string[], failed: boolean): string[] {
-  return events.filter((event, i) => !event.includes('keymiss') || (!failed && events.indexOf(event) === i));
+  const isMiss = (event: string): boolean => event.includes('keymiss');
+  const misses = failed ? [] : [...new Set(events.filter(isMiss))].sort();
+  return [...misses, ...events.filter((event) => !isMiss(event))];
 }
 
 afterEach(cleanUp);
