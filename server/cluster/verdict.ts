@@ -18,15 +18,19 @@ export async function petition<Request extends { readonly shard: number }, Respo
   timeoutMs: number,
 ): Promise<Response> {
   const deadlineMs = routing.clock.monotonicMs() + timeoutMs;
-  for (let mayHaveActed = false; ; await routing.changed.next()) {
+  let mayHaveActed = false;
+  for (;;) {
     let verdict: Response;
     try {
       verdict = await routing.callLeader(procedure, request);
     } catch (thrown) {
       if (!(thrown instanceof Error)) throw thrown;
       mayHaveActed ||= !(thrown instanceof CallError) || thrown.delivered;
-      if (routing.clock.monotonicMs() < deadlineMs) continue;
-      throw new ReplyError(`${mayHaveActed ? 'UNCERTAIN' : 'TRYAGAIN'} ${thrown.message}`);
+      if (routing.clock.monotonicMs() >= deadlineMs) {
+        throw new ReplyError(`${mayHaveActed ? 'UNCERTAIN' : 'TRYAGAIN'} ${thrown.message}`);
+      }
+      await routing.changed.next();
+      continue;
     }
     if (verdict.refused !== undefined) throw new ReplyError(`ERR ${verdict.refused}`);
     return verdict;
