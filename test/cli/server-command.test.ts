@@ -61,6 +61,24 @@ test.each(['SIGTERM', 'SIGINT'] as const)('%s stops it cleanly, with clients con
   expect(await callOnce(member.port, 'GET', 'key')).toBe('value');
 });
 
+test('a failed sync ends the process, and the write is not acknowledged', async () => {
+  const preload = join(tempFolder(), 'failing-sync.cjs');
+  const trigger = `${preload}.now`;
+  writeFileSync(
+    preload,
+    `const fs = require('node:fs');
+    const { fdatasync } = fs;
+    fs.fdatasync = (descriptor, done) =>
+      fs.existsSync(${JSON.stringify(trigger)}) ? done(new Error('EIO: i/o error')) : fdatasync(descriptor, done);`,
+  );
+  const member = await startFirkin({ nodeFlags: ['--require', preload] });
+  writeFileSync(trigger, '');
+  await expect(callOnce(member.port, 'SET', 'key', 'value')).rejects.toThrow();
+  const exit = await member.program.exited;
+  expect(exit).toMatchObject({ code: 1, stderr: 'firkin: halted: EIO: i/o error\n' });
+  expect(logOf(exit).at(-1)).toMatchObject({ level: 'error', msg: 'halting' });
+});
+
 test('port 0 picks free ports and logs them, and :: takes IPv4 clients', async () => {
   const { port, httpPort } = await startWithOnly('--port', '0', '--http-port', '0', '--bind', '::');
   expect(await callOnce(port, 'PING')).toBe('PONG');
