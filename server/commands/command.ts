@@ -170,6 +170,8 @@ function categoriesOf<Run>(group: Group, { flags, categories = [], run }: Defini
     ...flags.flatMap((flag) => FLAG_CATEGORIES[flag] ?? []),
     ...categories,
   ]);
+  // As in Redis, a script that only reads is not among the reads.
+  if (group === 'scripting') all.delete('read');
   if (!all.has('fast')) all.add('slow');
   return CATEGORIES.filter((category) => all.has(category));
 }

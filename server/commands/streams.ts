@@ -195,7 +195,7 @@ export const STREAM_COMMANDS = defineCommands('stream', [
     flags: ['write', 'denyoom', 'fast'],
     keys: ONE_KEY,
     summary: 'Appends an entry to a stream, and may trim it.',
-    differs: TRIM_DIFFERS,
+    differs: `${TRIM_DIFFERS} \`ms-*\` in a millisecond that has no IDs left is refused as too small.`,
     run: xadd,
   },
   {

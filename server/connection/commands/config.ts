@@ -117,16 +117,20 @@ function prepare(services: Services, name: string, value: Buffer, current: strin
 async function set(session: Session, args: readonly Buffer[], reply: Reply): Promise<void> {
   if (args.length % 2 !== 0) throw syntaxError();
   const all = parameters(session);
-  const changes = new Map<string, () => unknown>();
+  const wanted = new Map<string, { value: Buffer; current: string }>();
   for (let at = 2; at < args.length; at += 2) {
     const given = quotable(args[at], 128);
     const name = given.toLowerCase();
     const current = all.get(name);
-    if (current === undefined)
+    if (current === undefined) {
       throw new ReplyError(`ERR Unknown option or number of arguments for CONFIG SET - '${given}'`);
-    if (changes.has(name)) throw setError(given, 'duplicate parameter');
-    changes.set(name, prepare(session.services, name, args[at + 1], current));
+    }
+    if (wanted.has(name)) throw setError(given, 'duplicate parameter');
+    wanted.set(name, { value: args[at + 1], current });
   }
+  const changes = new Map(
+    Array.from(wanted, ([name, { value, current }]) => [name, prepare(session.services, name, value, current)]),
+  );
   // The one change that can fail goes first, so that all are made or none.
   await changes.get(EVENTS)?.();
   changes.delete(EVENTS);

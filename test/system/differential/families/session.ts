@@ -81,7 +81,13 @@ export default {
     },
     'CONFIG RESETSTAT': () => [],
     'COMMAND COUNT': { args: () => [], relax: sameShape },
-    'COMMAND GETKEYS': withKeys,
+    'COMMAND GETKEYS': {
+      args: withKeys,
+      // In a malformed read of streams Redis still guesses at keys.
+      avoid: (command) =>
+        /^xread/i.test(command[2] ?? '') &&
+        !/^xread(group group \S+ c)?( count 1)? streams( \S+ \S+)+$/i.test(command.slice(2).join(' ')),
+    },
     'COMMAND LIST': {
       args: (g) => [
         'FILTERBY',

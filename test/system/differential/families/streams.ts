@@ -162,7 +162,9 @@ export default {
       const key = g.key();
       const last = g.pick('99999999999999-5', `99999999999999-${MAX}`, `${MAX}-18446744073709551614`);
       const add = (newId: string): Args => ['XADD', key, newId, 'a', 'b'];
-      return [['DEL', key], add(last), add('99999999999999-*'), add('*'), add('*'), ['DEL', key]];
+      // Redis 7.0 answers `ms-*` in a full millisecond with an error about something else.
+      const open = add(last === `99999999999999-${MAX}` ? '1-*' : '99999999999999-*');
+      return [['DEL', key], add(last), open, add('*'), add('*'), ['DEL', key]];
     },
     'approximate trimming'(g) {
       if (g.chance(0.8)) return [];
