@@ -94,6 +94,11 @@ export class Attempt implements Scope {
     return this.#use(shard, undefined);
   }
 
+  /** A shard, with the right to one name whatever its slot. */
+  recordsNamed(shard: number, name: Buffer): Records {
+    return this.#use(shard, name);
+  }
+
   sharedRecords(): Records {
     this.usedShared = true;
     return this.#use(0, SHARED_STATE);

@@ -21,6 +21,7 @@ import { Lane } from './peers/frames.ts';
 import { type Hello, PROTOCOL_VERSION } from './peers/handshake.ts';
 import { type PeerOwner, Peers } from './peers/peers.ts';
 import type { Publisher } from './publisher.ts';
+import { purgeReceipts, Receipts } from './receipts.ts';
 import { Routing } from './routing.ts';
 import type { Scope } from './scope.ts';
 import { writeSlotTable } from './slots.ts';
@@ -57,6 +58,7 @@ export class Member implements PeerOwner, ShardSetEvents {
   readonly routing: Routing;
   readonly scope: Scope;
   readonly executor: Executor;
+  readonly receipts: Receipts;
   readonly membership: Membership;
   readonly digests: Digests;
   readonly snapshotSender: SnapshotSender;
@@ -99,7 +101,9 @@ export class Member implements PeerOwner, ShardSetEvents {
     };
     const attempt = (this.scope = new Attempt(host, routing, participants, publisher));
     const { incarnation, set } = this;
-    this.executor = new Executor({ host, attempt, peers, routing, disk: set, incarnation, ...options });
+    const executorParts = { host, attempt, peers, routing, disk: set, incarnation, ...options };
+    this.executor = new Executor(executorParts);
+    this.receipts = new Receipts(executorParts, this.executor);
     const petitionMs = Math.max(PETITION_MS, options.leaderWaitMs);
     this.#leadership = new Leadership(host, peers, routing, participants);
     this.membership = new Membership(peers, routing, this.#leadership, petitionMs);
@@ -161,7 +165,7 @@ export class Member implements PeerOwner, ShardSetEvents {
       clock.every(TICK_MS, () => this.#tick()),
       clock.every(this.#tuning.digestIntervalMs, () => void this.digests.compareLed()),
     );
-    this.#upkeep.start(tenant.upkeep);
+    this.#upkeep.start((upkeep) => [purgeReceipts(upkeep), tenant.upkeep(upkeep)].includes(true));
     this.set.stores.startScrubbing(this.#tuning.scrubIntervalMs);
     this.#tick();
   }

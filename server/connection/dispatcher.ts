@@ -1,9 +1,10 @@
 import { CallError } from '../cluster/peers/procedure.ts';
+import type { Ticket } from '../cluster/receipts.ts';
 import { MIB } from '../host/limits.ts';
 import type { Blocked } from '../keyspace/keyspace.ts';
 import { ReplyWriter, writeRequest } from '../resp/reply-writer.ts';
 import { decodeBlocked, FORWARD } from './forwarding.ts';
-import { ANYWHERE, type Destination, destinationOf, isBlock, type Job, NOWHERE, SCATTERED } from './job.ts';
+import { ANYWHERE, declareJob, type Destination, destinationOf, isBlock, type Job, NOWHERE, SCATTERED } from './job.ts';
 import { type ReplyQueue, UNCERTAIN } from './reply-queue.ts';
 import { type RequestQueue, sizeOf } from './request-queue.ts';
 import type { Runner, Try } from './runner.ts';
@@ -34,6 +35,8 @@ export class Dispatcher {
   readonly #runner: Runner;
   readonly #session: Session;
   #forwardedRequests: ReplyWriter | undefined;
+  /** The book of receipts that this client's tickets name. */
+  #book: string | undefined;
   /** The last request that was started. */
   #last: Job | undefined;
   /** A whole pipeline shares one wait for a leader, or its last command would wait for hours. */
@@ -120,9 +123,11 @@ export class Dispatcher {
     const encoder = (this.#forwardedRequests ??= new ReplyWriter());
     for (const { args } of requests) writeRequest(encoder, args);
 
+    const mayWrite = !requests.every(({ command }) => command?.readsOnly);
+    const ticket = mayWrite && jobs.length === 1 ? this.#ticketFor(job, leader) : undefined;
     let answered = 0;
     try {
-      const run = { db: this.#runner.db, protocol: writer.protocol, kind, atomic, bytes: encoder.take() };
+      const run = { db: this.#runner.db, protocol: writer.protocol, kind, atomic, ticket, bytes: encoder.take() };
       const { executed, db, blocked, bytes } = await this.#services.member.peers.call(leader, FORWARD, run);
       writer.raw(bytes);
       this.#runner.db = db;
@@ -131,9 +136,7 @@ export class Dispatcher {
     } catch (thrown) {
       if (!(thrown instanceof CallError)) throw thrown;
       // The run may have been executed. Sending it again is harmless only if it changes nothing.
-      if (thrown.delivered && !requests.every(({ command }) => command?.readsOnly)) {
-        for (; answered < jobs.length; answered++) writer.error(UNCERTAIN);
-      }
+      if (thrown.delivered && mayWrite) answered = await this.#answerLost(jobs.length, ticket);
     }
     if (!atomic) this.#requests.putBack(requests.slice(Math.max(answered, 1)));
     if (answered === 0) return false;
@@ -142,6 +145,34 @@ export class Dispatcher {
     this.#last = jobs[answered - 1];
     this.#giveUpAtMs = undefined;
     return true;
+  }
+
+  /** The receipt goes to the shard of the job's first key, so a job without keys gets none. */
+  #ticketFor(job: Job, leader: string): Ticket | undefined {
+    const { routing, receipts } = this.#services.member;
+    let first: number | undefined;
+    declareJob(job, routing, { add: (shard) => (first ??= shard) });
+    if (first === undefined || routing.leaderOf(first) !== leader || !routing.holds(routing.shards[first])) {
+      return undefined;
+    }
+    const ticket = receipts.issue(first, this.#book);
+    this.#book = ticket.book;
+    return ticket;
+  }
+
+  /** Answers the jobs of a lost call, and returns how many. None are answered if it turns out that none ran. */
+  async #answerLost(jobCount: number, ticket: Ticket | undefined): Promise<number> {
+    const { writer } = this.#replies;
+    this.#book = undefined;
+    const fate = ticket === undefined ? 'unknown' : await this.#services.member.receipts.fateOf(ticket);
+    if (fate === 'never') return 0;
+    if (fate === 'unknown') {
+      for (let job = 0; job < jobCount; job++) writer.error(UNCERTAIN);
+    } else {
+      writer.raw(fate.reply);
+      this.#runner.db = fate.db;
+    }
+    return jobCount;
   }
 
   #gatherRun(first: Request, leader: string): Request[] {

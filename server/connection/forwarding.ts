@@ -1,5 +1,6 @@
 /** The leader's side of forwarding: it runs another member's requests and returns the bytes of their replies. */
 import { procedure } from '../cluster/peers/procedure.ts';
+import type { Ticket } from '../cluster/receipts.ts';
 import type { Blocked } from '../keyspace/keyspace.ts';
 import type { Protocol } from '../resp/reply.ts';
 import { destinationOf, ANYWHERE, type Job, SCATTERED } from './job.ts';
@@ -15,6 +16,8 @@ export interface Run {
   readonly kind: Try;
   /** True if they are the body of one `MULTI`. */
   readonly atomic: boolean;
+  /** Set if they are one job that may write. */
+  readonly ticket: Ticket | undefined;
   readonly bytes: Buffer;
 }
 
@@ -39,10 +42,12 @@ async function executeRun(services: Services, run: Run): Promise<RunResult> {
   const runner = new Runner(services, replies);
   replies.writer.protocol = run.protocol;
   runner.db = run.db;
+  runner.ticket = run.ticket;
 
   let executed = 0;
   for (const job of jobsOf(services, run)) {
     if (replies.full || runner.blocked !== undefined || !belongsHere(services, job)) break;
+    if (run.ticket !== undefined && !services.member.receipts.honours(run.ticket)) break;
     const started = runner.start(job, run.kind, false) ?? services.waitLists.giveWay();
     if (started !== undefined) await started;
     executed++;

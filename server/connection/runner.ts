@@ -1,5 +1,6 @@
 import type { Claims } from '../cluster/commit/claims.ts';
 import type { Work } from '../cluster/executor.ts';
+import type { Ticket } from '../cluster/receipts.ts';
 import type { Blocked } from '../keyspace/keyspace.ts';
 import { Abort, ReplyError } from '../resp/reply.ts';
 import type { Hold } from '../shard/hold.ts';
@@ -26,6 +27,8 @@ export class Runner implements Work {
   blocked: Blocked | undefined;
   stale = false;
   cancelled = false;
+  /** Set if another member wants a receipt for the job. */
+  ticket: Ticket | undefined;
 
   readonly #services: Services;
   readonly #replies: ReplyQueue;
@@ -57,6 +60,7 @@ export class Runner implements Work {
 
   declare(claims: Claims): void {
     declareJob(this.#job, this.#services.member.routing, claims);
+    if (this.ticket !== undefined) this.#services.member.receipts.declare(this.ticket, claims);
   }
 
   run(): void {
@@ -68,6 +72,10 @@ export class Runner implements Work {
     if (isBlock(job)) this.#runBlock(job);
     else this.#runRequest(job);
     if (keyspace.blocked !== undefined && this.#try === 'again') throw STILL_BLOCKED;
+    if (this.ticket !== undefined && keyspace.blocked === undefined) {
+      const reply = this.#replies.writer.since(this.#replyStart);
+      this.#services.member.receipts.write(this.ticket, { db: keyspace.db, reply });
+    }
   }
 
   undo(): void {

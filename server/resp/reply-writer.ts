@@ -44,6 +44,11 @@ export class ReplyWriter implements Reply {
     this.#end = this.#start + offset - this.#takenBytes;
   }
 
+  /** What was written from `offset` on, until more is written. */
+  since(offset: number): Buffer {
+    return this.#buffer.subarray(this.#start + offset - this.#takenBytes, this.#end);
+  }
+
   /** Removes and returns the held bytes before `offset`. */
   take(offset: number = this.offset): Buffer {
     const bytes = this.#buffer.subarray(this.#start, this.#start + offset - this.#takenBytes);
