@@ -63,12 +63,6 @@ export default {
     'SCRIPT EXISTS': (g) => g.many(1, 3, () => knownSha(g)),
     'SCRIPT FLUSH': { args: flushMode, weight: 0.2 },
     'SCRIPT KILL': { args: () => [], weight: 0.1 },
-    'SCRIPT DEBUG': {
-      args: () => 'NO',
-      weight: 0.1,
-      avoid: (command) => /^(yes|sync)$/i.test(command[2] ?? ''),
-      outsideMulti: true,
-    },
     FCALL: { args: (g) => [functionName(g), keysAndArguments(g)], weight: 2 },
     FCALL_RO: (g) => [functionName(g), keysAndArguments(g)],
     'FUNCTION LOAD': { args: (g) => [g.chance(0.7) && 'REPLACE', g.fixed(library(g))], weight: 3 },
@@ -80,6 +74,9 @@ export default {
     'FUNCTION FLUSH': { args: flushMode, weight: 0.2 },
     'FUNCTION STATS': { args: () => [], weight: 0.3 },
     'FUNCTION KILL': { args: () => [], weight: 0.1 },
+  },
+  exempt: {
+    'SCRIPT DEBUG': 'Firkin has no debugger, and Redis refuses even NO in a pipeline. See commands/scripts.test.ts.',
   },
   sequences: {
     'a loaded script runs until it is flushed'(g) {
