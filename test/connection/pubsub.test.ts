@@ -87,6 +87,7 @@ describe('keyspace notifications', () => {
   test('are set for the whole cluster and heard on any member, for expiry too', async () => {
     const [writer, other] = await cluster.followers();
     await callOnce(writer.port, 'CONFIG', 'SET', 'notify-keyspace-events', 'KA');
+    expect(await callOnce(writer.port, 'CONFIG', 'GET', 'notify-*')).toEqual(['notify-keyspace-events', 'AK']);
     const listener = await subscriber(other, 'SUBSCRIBE', '__keyspace@0__:fleeting');
     await callOnce(writer.port, 'SET', 'fleeting', 1, 'PX', 50);
     for (const event of ['set', 'expire', 'expired']) {

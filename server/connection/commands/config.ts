@@ -1,4 +1,5 @@
 /** CONFIG. It knows Firkin's own settings, and those of Redis that clients and tools ask for and that have an answer. */
+import type { Member } from '../../cluster/member.ts';
 import { parseInteger } from '../../commands/arguments.ts';
 import { defineCommands } from '../../commands/command.ts';
 import { quotable, syntaxError } from '../../commands/errors.ts';
@@ -38,10 +39,24 @@ const OWN_SETTINGS = [
   'scriptMemoryBytes',
 ] as const satisfies readonly (keyof ServerOptions)[];
 
+function localEvents({ routing }: Member): string {
+  const shared = routing.shards.at(0);
+  return shared?.readable === true ? shared.readBlocking(eventsSetting) : '';
+}
+
+async function setEvents(services: Services, letters: string): Promise<void> {
+  const { member, options } = services;
+  await query(services, { db: 0, keys: [] }, (keyspace) => keyspace.notifications.configure(letters));
+  // So that a CONFIG GET that follows on this member agrees.
+  await member.routing.shards[0].progress.until(
+    () => localEvents(member) === canonicalEvents(letters),
+    options.leaderWaitMs,
+  );
+}
+
 function parameters({ services: { options, member, slowLog }, localAddress }: Session): Map<string, string> {
-  const shared = member.routing.shards.at(0);
   const values = {
-    [EVENTS]: shared?.readable === true ? shared.readBlocking(eventsSetting) : '',
+    [EVENTS]: localEvents(member),
     'slowlog-log-slower-than': slowLog.thresholdUs,
     'slowlog-max-len': slowLog.maxEntries,
     appendonly: true,
@@ -100,7 +115,7 @@ function prepare(services: Services, name: string, value: Buffer, current: strin
   if (name === EVENTS) {
     if (canonicalEvents(text) === undefined)
       throw setError(name, "Invalid event class character. Use 'Ag$lshzxeKEtmdn'.");
-    return () => query(services, { db: 0, keys: [] }, (keyspace) => keyspace.notifications.configure(text));
+    return () => setEvents(services, text);
   }
   if (name === 'slowlog-log-slower-than') {
     const thresholdUs = toSetting(name, value, -1, Number.MAX_SAFE_INTEGER);
@@ -119,7 +134,7 @@ async function set(session: Session, args: readonly Buffer[], reply: Reply): Pro
   const all = parameters(session);
   const wanted = new Map<string, { value: Buffer; current: string }>();
   for (let at = 2; at < args.length; at += 2) {
-    const given = quotable(args[at], 128);
+    const given = quotable(args[at]);
     const name = given.toLowerCase();
     const current = all.get(name);
     if (current === undefined) {

@@ -69,7 +69,8 @@ export default {
       ...noMulti((g) =>
         g.many(1, 2, () =>
           g.pick<Args>(
-            ['slowlog-max-len', g.fixed(g.pick(128, 5, 'x'))],
+            // A restart would undo another value, on Firkin alone.
+            ['slowlog-max-len', g.fixed(g.pick(128, 'x'))],
             ['notify-keyspace-events', g.fixed(g.pick('', 'KEA', 'Elg', 'Km$n', 'AKn', '?'))],
             ['maxmemory-policy', g.fixed('noeviction')],
             ['nosuch', 1],
