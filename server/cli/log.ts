@@ -13,8 +13,9 @@ export async function openLog(level: Settings['logLevel']): Promise<Log> {
     : pino.destination({ sync: true, maxLength: MAX_UNWRITTEN_BYTES });
   // The log may be on the disk that has just filled up, which must not take the server down.
   destination.on('error', () => undefined);
-  return pino<never>(
+  const log: Log = pino(
     { level, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (label) => ({ level: label }) } },
     destination,
   );
+  return log;
 }

@@ -47,6 +47,8 @@ export const MEMBER_METRICS = [
   ofMember('wal_entries_total', 'Entries written to the log.', (s) => s.member.set.wal?.counters.entries ?? 0),
   ofMember('wal_written_bytes_total', 'Bytes written to the log.', (s) => s.member.set.wal?.counters.writtenBytes ?? 0),
   ofMember('wal_size_bytes', 'The size of the log on disk.', (s) => s.member.set.wal?.sizeBytes ?? 0),
+  ofMember('cache_size_bytes', 'Memory that holds recently used values.', (s) => s.member.set.stores.cache.sizeBytes),
+  ofMember('damage_total', 'Damaged records and stores found.', (s) => s.member.set.stores.damageCount),
   ofMember('disk_free_bytes', 'Room left for the data directory.', (s) => s.host.disk.freeBytes(s.options.dataDir)),
   ofMember('disk_full', '1 while writes are refused for lack of room.', (s) => s.member.set.full),
 ];

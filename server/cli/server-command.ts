@@ -69,6 +69,7 @@ async function serverOptions({ settings, given }: ResolvedSettings): Promise<Ser
     defaultHost: isWildcard(bind) ? hostname() : bind,
     password: passwordFile === undefined ? undefined : Buffer.from(readPasswordFile(passwordFile)),
     bootId: readBootId(),
+    poolThreads: Math.max(1, Number(process.env.UV_THREADPOOL_SIZE) || 1),
   };
 }
 

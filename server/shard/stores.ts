@@ -17,6 +17,8 @@ export interface StoreOptions {
   readonly cacheBytes: number;
   readonly compactionDeadRatio: number;
   readonly compactionBytesPerSecond: number;
+  /** The threads that the disk has for reads and syncs together. */
+  readonly poolThreads?: number | undefined;
   /** By default compaction copies in a worker thread, which only the real disk allows. */
   readonly copyRunner?: CopyRunner;
 }
@@ -43,7 +45,7 @@ export class Stores {
     this.#options = options;
     this.#layout = layout;
     this.#onDamage = onDamage;
-    this.cache = new ValueCache(options.cacheBytes);
+    this.cache = new ValueCache(options.cacheBytes, options.poolThreads);
     const scheduler = (this.compaction = new CompactionScheduler({
       host,
       registryDirectory: layout.registry,
