@@ -113,7 +113,8 @@ export default {
     WAIT: {
       ...noMulti((g) => [g.fixed(0), g.pick(0, 10)]),
       relax: sameShape,
-      avoid: (command) => command.length === 3 && command[1] !== '0',
+      // Debian's build takes a timeout that overflows.
+      avoid: (command) => command.length === 3 && (command[1] !== '0' || /^922337203685477580[67]$/.test(command[2])),
     },
     ROLE: { args: () => [], relax: within((_, [at]) => at === 1 && sameShape) },
     LASTSAVE: { args: () => [], relax: sameShape },

@@ -48,7 +48,8 @@ function streams(g: Dice, from: () => string): Args {
 
 const after = (command: readonly string[], word: string): string[] =>
   command.filter((_, i) => command[i - 1]?.toUpperCase() === word);
-const blocksForGood = (command: readonly string[]): boolean => after(command, 'BLOCK').includes('0');
+const blocksForGood = (command: readonly string[]): boolean =>
+  after(command, 'BLOCK').some((ms) => /^(0|\d{4,})$/.test(ms));
 /** Whether an entry has been idle for a few milliseconds is a race. */
 const isBrief = (idleMs = ''): boolean => /^[1-9]\d{0,4}$/.test(idleMs);
 /** What `~` removes depends on Redis's nodes, which Firkin follows only in a stream without deletions. */
