@@ -49,9 +49,11 @@ export class Lease {
   async #renew(wonMs: number, term: AbortSignal, end: () => void): Promise<void> {
     // The deadline counts from before the request, since the others may have seen its effect at once.
     const deadlineFrom = (askedMs: number): NodeJS.Timeout =>
-      setTimeout(end, askedMs + RENEW_DEADLINE_MS - performance.now());
+      setTimeout(end, Math.max(0, askedMs + RENEW_DEADLINE_MS - performance.now()));
     let deadline = deadlineFrom(wonMs);
-    for (await pause(RETRY_MS, term); !term.aborted; await pause(RETRY_MS, term)) {
+    while (true) {
+      await pause(RETRY_MS, term);
+      if (term.aborted) break;
       const askedMs = performance.now();
       const outcome = await this.#claim();
       if (outcome === 'taken') end();
