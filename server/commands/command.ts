@@ -156,7 +156,7 @@ function complete<Run extends Handler>(group: Group, definition: Definition<Run>
     summary: definition.summary,
     differs: definition.differs,
     subcommands: (definition.subcommands ?? []).map((subcommand) => complete(group, subcommand, `${name}|`)),
-    run: definition.run ?? (runContainer as Handler as Run),
+    run: definition.run ?? (runContainer as Run),
   };
 }
 
