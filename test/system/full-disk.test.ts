@@ -1,0 +1,82 @@
+import { execFileSync } from 'node:child_process';
+import { rmSync, statfsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterEach, expect, test } from 'vitest';
+import { cleanUp, onCleanUp } from '../support/clean-up.ts';
+import { eventually } from '../support/eventually.ts';
+import { type FirkinMember, runFirkin, startFirkin } from '../support/firkin-member.ts';
+import type { RawClient } from '../support/raw-client.ts';
+import { tempFolder } from '../support/temp-folder.ts';
+
+const VALUE_BYTES = 20_000;
+const BATCH = 20;
+
+afterEach(cleanUp);
+
+/** Mounting needs root. */
+function smallFileSystem(sizeMib: number): string {
+  const folder = tempFolder();
+  const asRoot = (...command: string[]) => {
+    const [program, ...args] = process.getuid?.() === 0 ? command : ['sudo', '-n', ...command];
+    execFileSync(program, args);
+  };
+  asRoot('mount', '-t', 'tmpfs', '-o', `size=${sizeMib}m`, 'tmpfs', folder);
+  onCleanUp(() => asRoot('umount', '--lazy', folder));
+  return folder;
+}
+
+const valueAt = (at: number) => String(at).padEnd(VALUE_BYTES, '.');
+
+/** Writes until some write is refused, and returns the numbers of those that were not. */
+async function fill(client: RawClient): Promise<number[]> {
+  const written: number[] = [];
+  for (let from = 0; written.length === from; from += BATCH) {
+    const numbers = Array.from({ length: BATCH }, (_, at) => from + at);
+    const replies = await client.pipeline(numbers.map((at) => ['SET', `key${at}`, valueAt(at)]));
+    for (const [at, reply] of replies.map(String).entries()) {
+      if (reply === '+OK\r\n') written.push(from + at);
+      else expect(reply).toMatch(/^-OOM the disk is full/);
+    }
+  }
+  return written;
+}
+
+async function expectHolds(member: FirkinMember, numbers: readonly number[]) {
+  const client = await member.connect();
+  const replies = await client.pipeline(numbers.map((at) => ['GET', `key${at}`]));
+  expect(numbers.filter((at, index) => !String(replies[index]).includes(valueAt(at)))).toEqual([]);
+}
+
+test('a full disk refuses writes, serves reads and a restart, and takes writes again after deletes', async () => {
+  const member = await startFirkin({ settings: { 'data-dir': smallFileSystem(256) } });
+  const written = await fill(await member.connect());
+  expect(written.length * VALUE_BYTES).toBeGreaterThan(64 * 2 ** 20);
+  await expectHolds(member, written);
+
+  await member.kill();
+  await (await member.start()).ready();
+  const client = await member.connect();
+  const kept = written.filter((at) => at % 3 !== 0);
+  const deletes = await client.pipeline(written.filter((at) => at % 3 === 0).map((at) => ['DEL', `key${at}`]));
+  expect(new Set(deletes.map(String))).toEqual(new Set([':1\r\n']));
+  await eventually(() => client.call('SET', 'again', 'accepted'));
+
+  await member.stop();
+  expect((await runFirkin(['verify', '--data-dir', member.dataDir])).code).toBe(0);
+  await expectHolds(await (await member.start()).ready(), kept);
+});
+
+test('when another program takes the last byte, nothing is lost, and writes resume once it gives it back', async () => {
+  const folder = smallFileSystem(128);
+  const member = await startFirkin({ settings: { 'data-dir': join(folder, 'firkin') } });
+  const client = await member.connect();
+  const { bavail, bsize } = statfsSync(folder);
+  expect(() => writeFileSync(join(folder, 'other'), Buffer.alloc((bavail + 1) * bsize))).toThrow('ENOSPC');
+  const written = await fill(client);
+  await expectHolds(member, written);
+
+  rmSync(join(folder, 'other'));
+  await eventually(() => client.call('SET', 'again', 'accepted'));
+  await member.kill();
+  await expectHolds(await (await member.start()).ready(), written);
+});
