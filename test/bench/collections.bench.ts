@@ -112,13 +112,14 @@ async function growth(bench: Bench, { fill, steps }: Type, deletionsUs: number[]
     }),
   );
 
+  const count = Math.min(PIPELINE, Math.ceil(sizes[0] / 2));
   const costsUs = steps.map(() => sizes.map((): number[] => []));
   for (let round = -ROUNDS; round < ROUNDS; round++) {
     for (const [step, { command }] of steps.entries()) {
       for (const [side, size] of sizes.entries()) {
-        const elements = range(size + (ROUNDS + round) * PIPELINE, PIPELINE);
+        const elements = range(size + (ROUNDS + round) * count, count);
         const spentMs = await sends[side](elements.map((n) => encodeRequest(command(n, size))));
-        if (round >= 0) costsUs[step][side].push((1000 * spentMs) / PIPELINE);
+        if (round >= 0) costsUs[step][side].push((1000 * spentMs) / count);
       }
     }
   }
