@@ -84,7 +84,8 @@ class Packer {
     const lua = this.#lua;
     let count = 0;
     let highest = 0;
-    for (lua.pushNil(); lua.next(index); lua.pop()) {
+    lua.pushNil();
+    for (; lua.next(index); lua.pop()) {
       const key = lua.type(-2) === NUMBER ? lua.number(-2) : 0;
       highest = key > 0 && Number.isInteger(key) ? Math.max(highest, key) : Infinity;
       count++;
@@ -101,7 +102,8 @@ class Packer {
         lua.pop();
       }
     } else {
-      for (lua.pushNil(); lua.next(index); lua.pop()) {
+      lua.pushNil();
+      for (; lua.next(index); lua.pop()) {
         this.#value(above, depth);
         this.#value(above + 1, depth);
       }

@@ -210,6 +210,7 @@ export class Interpreter {
     if (readOnly && noWrites === false) {
       throw new ReplyError('ERR Can not execute a script with write flag using *_ro command.');
     }
+    this.#errorPosition = undefined;
     this.#sandbox.enter(globals);
     this.#redis.begin(readOnly || noWrites === true);
     this.#lua.pushKept(this.#handler);
@@ -233,7 +234,6 @@ export class Interpreter {
   /** Calls the function under the top `argumentCount` values, and answers with its result. */
   #finish(argumentCount: number, name: string, reply: Reply): void {
     const lua = this.#lua;
-    this.#errorPosition = undefined;
     const returned = lua.protectedCall(argumentCount, 1, HANDLER);
     this.#active = undefined;
     if (!returned) {

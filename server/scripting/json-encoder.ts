@@ -111,7 +111,8 @@ export class JsonEncoder {
 
     sink.text('{');
     const empty = sink.length;
-    for (lua.pushNil(); lua.next(index); lua.pop()) {
+    lua.pushNil();
+    for (; lua.next(index); lua.pop()) {
       if (sink.length > empty) sink.text(',');
       this.#key(above);
       sink.text(':');
@@ -136,7 +137,8 @@ export class JsonEncoder {
     const lua = this.#lua;
     let count = 0;
     let highest = 0;
-    for (lua.pushNil(); lua.next(index); lua.pop()) {
+    lua.pushNil();
+    for (; lua.next(index); lua.pop()) {
       const key = lua.type(-2) === NUMBER ? lua.number(-2) : 0;
       if (key < 1 || !Number.isInteger(key)) {
         lua.pop(2);

@@ -76,10 +76,12 @@ export class LuaToReply {
   #entries(reply: Reply, index: number, isMap: boolean, depth: number): void {
     const lua = this.#lua;
     let count = 0;
-    for (lua.pushNil(); lua.next(index); lua.pop()) count++;
+    lua.pushNil();
+    for (; lua.next(index); lua.pop()) count++;
     if (isMap) reply.map(count);
     else reply.set(count);
-    for (lua.pushNil(); lua.next(index);) {
+    lua.pushNil();
+    while (lua.next(index)) {
       lua.pushCopy(-2);
       this.#pop(reply, depth);
       if (isMap) this.#pop(reply, depth);

@@ -51,7 +51,8 @@ function readNamedArguments(lua: Lua): FunctionInfo {
   let flags: ScriptFlag[] = [];
   const callback = 2;
   lua.setTop(callback);
-  for (lua.pushNil(); lua.next(1); lua.pop()) {
+  lua.pushNil();
+  for (; lua.next(1); lua.pop()) {
     if (!lua.isString(-2)) raiseError(lua, 'unknown argument given to redis.register_function');
     const key = lua.cText(-2).toLowerCase();
     if (key === 'function_name') {

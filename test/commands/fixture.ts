@@ -15,8 +15,6 @@ import { SimulatedDisk } from '../simulation/disk.ts';
 import { SeededRandom } from '../simulation/random.ts';
 import { type Argument, type Decoded, decodeReply, ErrorReply } from '../support/raw-client.ts';
 
-const table = new CommandTable(DATA_COMMANDS);
-
 export interface Written {
   readonly sizeBytes: number;
   readonly records: { readonly shard: number; readonly space: number; readonly key: Buffer }[];
@@ -35,6 +33,7 @@ export class Fixture implements Scope {
   nowMs = 1_800_000_000_000;
   stale = false;
   protocol: Protocol = 2;
+  table = new CommandTable(DATA_COMMANDS);
   readonly #random: SeededRandom;
   readonly disk: SimulatedDisk;
   #changed: Written['records'] | undefined;
@@ -77,7 +76,7 @@ export class Fixture implements Scope {
     const args = words.map((word) => (Buffer.isBuffer(word) ? word : Buffer.from(String(word))));
     this.keyspace.begin(this.keyspace.db, true);
     try {
-      return encodeReply(this.protocol, (reply) => table.resolve(args).run(this.keyspace, args, reply));
+      return encodeReply(this.protocol, (reply) => this.table.resolve(args).run(this.keyspace, args, reply));
     } catch (error) {
       if (!(error instanceof ReplyError)) throw error;
       return encodeReply(this.protocol, (reply) => reply.error(error.message));

@@ -22,7 +22,7 @@ function script(g: Dice): string {
 
 const knownSha = (g: Dice): string => sha1(g.pick(...KNOWN_SCRIPTS));
 const keysAndArguments = (g: Dice): Args => [g.countedKeys(0, 2), g.many(0, 2, () => g.value())];
-const functionName = (g: Dice): string => g.pick(...FUNCTIONS, 'F');
+const functionName = (g: Dice): string => g.pick(...FUNCTIONS, 'F', 'own1');
 const flushMode = (g: Dice): Args => g.maybe(g.pick('SYNC', 'ASYNC'));
 
 function registration(g: Dice, name: string): string {
@@ -41,7 +41,9 @@ function library(g: Dice): string {
     ...['redis.register_function("a-b",function() end)', 'redis.register_function{function_name="z"}'],
     ...['redis.register_function{flags={"fast"}}', 'redis.register_function{1}', 'redis.register_function("z",1)'],
   );
-  const registrations = g.many(1, 2, () => registration(g, g.pick(...FUNCTIONS)));
+  // Only the first name can clash with another library's. Of two clashes Redis reports either.
+  const names = [g.pick(...FUNCTIONS), `own${LIBRARIES.indexOf(name)}`];
+  const registrations = [names[0], ...g.many(0, 1, () => g.pick(...names))].map((each) => registration(g, each));
   return `${header}\n${g.chance(0.85) ? registrations.join('\n') : mistake}`;
 }
 
