@@ -132,6 +132,8 @@ export class Nemesis {
       case 'pause':
         process?.pause();
         return lasting(`${name} pause`, () => machine.process?.resume(() => random.fraction() / 100));
+      case 'depose-asleep':
+        return process !== undefined && void this.#deposeAsleep(machine).catch(this.#world.fail);
       case 'isolate':
         return this.#partition(durationMs, (from, to) => from === name || to === name);
       case 'one-way': {
@@ -168,6 +170,19 @@ export class Nemesis {
       case 'corrupt-store':
         return this.mayHarm(machine) && this.#corruptStore(machine, durationMs);
     }
+  }
+
+  /** It wakes, still cut off and still in office, to a read of what its successor has just overwritten. */
+  async #deposeAsleep({ name, process }: Machine): Promise<void> {
+    const { clock, network, operator, workload } = this.#world;
+    process!.pause();
+    this.#partition(1000, (from, to) => from === name || to === name);
+    await sleep(clock, 500);
+    await workload.writeThenRead(this.#random.pick(operator.members).name, name, () => {
+      // A write that it cannot commit would hold back the read.
+      for (const socket of network.sockets) if (socket.process === process) socket.reset();
+    });
+    process!.resume();
   }
 
   /** Clients still reach everyone, so they ask deposed leaders too. */

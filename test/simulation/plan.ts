@@ -10,6 +10,7 @@ export const FAULTS = [
   'power-cut-in-write',
   'power-cut-everywhere',
   'pause',
+  'depose-asleep',
   'isolate',
   'one-way',
   'split',

@@ -34,6 +34,7 @@ export class Workload {
   readonly #operations: Operation[] = [];
   /** For each key that was set once with a deadline: whether a reader has since found it gone. */
   readonly #mortals = new Map<string, boolean>();
+  readonly #probes: Promise<boolean>[] = [];
   #instant = 0;
   #lastValue = 0;
   #stopped = false;
@@ -51,20 +52,27 @@ export class Workload {
     this.#stopped = true;
   }
 
+  /** Resolves when the read has been sent, which is only if the write was acknowledged. */
+  async writeThenRead(writeHost: string, readHost: string, between: () => void): Promise<void> {
+    if (this.#stopped) return;
+    const key = this.#random.pick(KEYS);
+    const written = this.#once(writeHost, [this.#append(key)]);
+    this.#probes.push(written);
+    if (!(await written)) return;
+    between();
+    this.#probes.push(this.#once(readHost, [{ key }]));
+  }
+
   /** Once all is healed: every member must take a write that spans all keys, and the history must be sound. */
   async conclude(hosts: readonly string[]): Promise<void> {
+    for (const probe of this.#probes) await probe;
     for (const host of hosts) {
-      await this.#world.eventually(`${host} serves a write to every shard`, async () => {
-        const connection = this.#world.connect(host);
-        const operation = this.#operation(
+      const appendToAll = () =>
+        this.#once(
+          host,
           KEYS.map((key) => this.#append(key)),
-          undefined,
-          false,
         );
-        await this.#send(connection, [this.#requestFor(operation)]);
-        connection.close();
-        return operation.outcome === 'done';
-      });
+      await this.#world.eventually(`${host} serves a write to every shard`, appendToAll);
     }
     const reads = [...KEYS.map((key) => commandFor({ key })), ['MGET', ...ACCOUNTS]];
     const replies = await this.#world.eventually('the final read is served', async () => {
@@ -95,6 +103,15 @@ export class Workload {
       }
       connection.close();
     }
+  }
+
+  /** One operation on a connection of its own. Returns whether it was done. */
+  async #once(host: string, steps: Step[]): Promise<boolean> {
+    const connection = this.#world.connect(host);
+    const operation = this.#operation(steps, undefined, false);
+    await this.#send(connection, [this.#requestFor(operation)]);
+    connection.close();
+    return operation.outcome === 'done';
   }
 
   async #send(connection: Connection, requests: readonly Request[]): Promise<void> {

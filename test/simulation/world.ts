@@ -27,6 +27,7 @@ export class World {
   readonly machines: Machine[];
   readonly nemesis: Nemesis;
   readonly operator: Operator;
+  readonly workload: Workload;
   /** How often each thing happened, which shows that a run tested something. */
   readonly counts: Record<string, number> = {};
   readonly #groups: GroupInvariants[];
@@ -47,6 +48,7 @@ export class World {
     this.machines = [...'abcdef'.slice(0, Math.max(3, this.plan.voters + 1))].map((name) => new Machine(this, name));
     this.nemesis = new Nemesis(this);
     this.operator = new Operator(this);
+    this.workload = new Workload(this);
     this.#groups = Array.from({ length: this.plan.shards }, () => new GroupInvariants());
   }
 
@@ -130,10 +132,9 @@ export class World {
   }
 
   async #story(): Promise<void> {
-    const { operator, nemesis, plan } = this;
+    const { operator, nemesis, workload, plan } = this;
     this.trace(() => JSON.stringify(plan));
     await operator.form();
-    const workload = new Workload(this);
     this.#healedMs = this.clock.monotonicMs() + plan.durationMs;
     const actors = [workload, operator, nemesis].map((actor) => actor.run().catch(this.fail));
     await sleep(this.clock, plan.durationMs);
