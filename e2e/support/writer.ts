@@ -54,7 +54,8 @@ export class Writer {
   /** Resolves once more writes have been acknowledged. */
   async progress(): Promise<void> {
     const before = this.#acknowledged.length;
-    await eventually(() => expect(this.#acknowledged.length).toBeGreaterThan(before + 20));
+    const complaint = () => `writes have stopped; the last error reply: ${this.#errorReplies.at(-1)}`;
+    await eventually(() => expect(this.#acknowledged.length, complaint()).toBeGreaterThan(before + 20));
   }
 
   /** After a failure: writes go on, and each one that was acknowledged reads back. */
