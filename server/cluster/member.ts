@@ -139,7 +139,8 @@ export class Member implements PeerOwner, ShardSetEvents {
 
   get #removed(): boolean {
     const { shards } = this.set;
-    return this.#enrolment.identity.stage === 'joined' && !shards.some((shard) => this.routing.holds(shard));
+    const wasMember = this.#enrolment.identity.stage === 'joined' || shards.some(({ raft }) => raft.removed);
+    return wasMember && !shards.some((shard) => this.routing.holds(shard));
   }
 
   status(): MemberStatus {
@@ -314,7 +315,8 @@ export class Member implements PeerOwner, ShardSetEvents {
     this.#participants.tick();
     if (!this.#stopping) this.#leadership.tick();
     this.membership.updateAddresses(this.#address);
-    if (this.#enrolment.identity.stage === 'joining' && this.set.shards.some((shard) => shard.role && shard.caughtUp)) {
+    const hasJoined = (shard: Shard): boolean => this.routing.holds(shard) && shard.caughtUp;
+    if (this.#enrolment.identity.stage === 'joining' && this.set.shards.some(hasJoined)) {
       this.#notingJoin ??= this.#enrolment
         .update({ stage: 'joined' })
         .catch((thrown: unknown) => this.#host.halt(thrown));

@@ -4,7 +4,6 @@
  */
 import { ABSENT, NEVER, type Records, VALUE_KIND } from '../bitcask/records.ts';
 import { MIB } from '../host/limits.ts';
-import { Abort } from '../resp/reply.ts';
 import type { Claims } from './commit/claims.ts';
 import type { Executor, ExecutorParts } from './executor.ts';
 import { CLUSTER_SPACE, type Upkeep } from './scope.ts';
@@ -72,10 +71,9 @@ export class Receipts {
     claims.add(shard, RECEIPT + book);
   }
 
-  /** Ends the attempt at a job. One that changed nothing needs no receipt, since it can just as well run again. */
+  /** Ends the attempt at an honoured job. One that changed nothing needs no receipt, since it can just as well run again. */
   write(ticket: Ticket, { db, reply }: Receipt): void {
     const { attempt } = this.#parts;
-    if (!this.honours(ticket)) throw new Abort('TRYAGAIN the leader changed, and the command took no effect');
     if (!attempt.wrote() && attempt.outbox === undefined) return;
     const value = Buffer.allocUnsafe(REPLY_AT + (reply.length > MAX_REPLY_BYTES ? 0 : reply.length));
     value.writeUIntLE(ticket.serial, SERIAL_AT, NUMBER_BYTES);

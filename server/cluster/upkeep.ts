@@ -60,7 +60,7 @@ export class UpkeepLoop {
       // What the slice did before it stopped is sound, and is kept. The store itself reports damage.
       if (thrown instanceof ColdRead) void thrown.fetch();
       else if (!(thrown instanceof DamagedRecordError)) throw thrown;
-      return false;
+      return thrown instanceof ColdRead;
     } finally {
       if (store.savepoint() > savepoint) outbox.sendAfter(shard.hold());
     }

@@ -47,10 +47,9 @@ async function executeRun(services: Services, run: Run): Promise<RunResult> {
   let executed = 0;
   for (const job of jobsOf(services, run)) {
     if (replies.full || runner.blocked !== undefined || !belongsHere(services, job)) break;
-    if (run.ticket !== undefined && !services.member.receipts.honours(run.ticket)) break;
     const started = runner.start(job, run.kind, false) ?? services.waitLists.giveWay();
     if (started !== undefined) await started;
-    executed++;
+    if (!runner.declined) executed++;
   }
 
   const chunks = replies.release();

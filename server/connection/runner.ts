@@ -17,6 +17,7 @@ import type { Session } from './session.ts';
 export type Try = 'first' | 'again' | 'last';
 
 const STILL_BLOCKED = new Abort('ERR still blocked');
+const TICKET_LAPSED = new Abort('TRYAGAIN the ticket has lapsed');
 const NO_REQUEST: Request = { args: [], command: undefined };
 
 /** Runs the jobs of one connection on this member, one after another, and queues their replies. */
@@ -29,6 +30,8 @@ export class Runner implements Work {
   cancelled = false;
   /** Set if another member wants a receipt for the job. */
   ticket: Ticket | undefined;
+  /** Set if the ticket's term ended while the job waited for locks. It has not run, and has no reply. */
+  declined = false;
 
   readonly #services: Services;
   readonly #replies: ReplyQueue;
@@ -67,6 +70,7 @@ export class Runner implements Work {
     const { keyspace, changes } = this.#services;
     const job = this.#job;
     this.#replyStart = this.#replies.writer.offset;
+    if (this.ticket !== undefined && !this.#services.member.receipts.honours(this.ticket)) throw TICKET_LAPSED;
     changes.begin();
     keyspace.begin(this.db, !isBlock(job), this.#try === 'last');
     if (isBlock(job)) this.#runBlock(job);
@@ -96,6 +100,7 @@ export class Runner implements Work {
   fail(error: string): void {
     this.#job = NO_REQUEST;
     if (error === STILL_BLOCKED.message) this.blocked = this.#services.keyspace.blocked;
+    else if (error === TICKET_LAPSED.message) this.declined = true;
     else this.#replies.writer.error(error);
   }
 
