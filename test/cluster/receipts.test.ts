@@ -5,18 +5,15 @@ import { sleep } from '../../server/host/clock.ts';
 import { LuaModule } from '../../server/scripting/lua-module.ts';
 import type { Command, Reply } from '../simulation/client.ts';
 import type { Machine } from '../simulation/machine.ts';
-import { World } from '../simulation/world.ts';
+import type { World } from '../simulation/world.ts';
+import { scenario } from './scenario.ts';
 
 const SEEDS = Number(process.env.RECEIPT_SEEDS ?? 8);
 
 beforeAll(() => LuaModule.load());
 afterEach(() => vi.restoreAllMocks());
 
-/** Runs `story` on three simulated members with two shards, both led by the first. */
-async function inCluster(seed: number, story: (world: World, leader: Machine, follower: Machine) => Promise<void>) {
-  const world = new World(seed, { voters: 3, shards: 2, spread: false, sync: 'batch', networkLatencyMs: 2 });
-  await world.clock.settle(world.operator.form().then(() => story(world, world.machines[0], world.machines[1])));
-}
+const inCluster = (seed: number, story: Parameters<typeof scenario>[0]) => scenario(story, {}, seed);
 
 /** Each of these counts up by one, in its own way. The keys `a` and `b` lie on different shards. */
 const COUNTERS: Record<string, { commands: Command[]; count(reply: Reply): unknown }> = {
