@@ -35,10 +35,13 @@ export class DiskFullError extends Error {
  * It is no `Error`, because a stack trace would cost more than the command.
  */
 export class ColdRead {
+  /** Names the value. A command that misses one twice needs more than the cache holds, and should block instead. */
+  readonly fingerprint: number;
   /** Brings the value into the cache. It never rejects: damage is thrown by the next read of the value. */
   readonly fetch: () => Promise<void>;
 
-  constructor(fetch: () => Promise<void>) {
+  constructor(fingerprint: number, fetch: () => Promise<void>) {
+    this.fingerprint = fingerprint;
     this.fetch = fetch;
   }
 }

@@ -61,7 +61,7 @@ export class HotKeys {
   async warm(disk: Disk, path: string, share: LoopShare, fetch: (refs: Ref[]) => Promise<void>): Promise<void> {
     const cache = this.#cache;
     const body = readSmallFile(disk, path, HOT_KEYS_FORMAT) ?? Buffer.alloc(0);
-    for (let at = 0; at < body.length && cache.sizeBytes < 0.75 * cache.capacityBytes; await share.pause()) {
+    for (let at = 0; at < body.length && cache.sizeBytes < 0.75 * cache.capacityBytes;) {
       const refs: Ref[] = [];
       let sizeBytes = 0;
       for (let step = 0; step < KEYS_PER_STEP && at < body.length && cache.welcomes(sizeBytes); step++) {
@@ -73,6 +73,7 @@ export class HotKeys {
         refs.push(ref);
       }
       await fetch(refs);
+      await share.pause();
     }
   }
 }

@@ -99,6 +99,10 @@ export class KeyDirectory {
     return ref;
   }
 
+  unorderedSpaces(): number[] {
+    return [...this.#spaces.keys()].filter((space) => space < FIRST_ORDERED_SPACE);
+  }
+
   count(space: number): number {
     return this.#spaces.get(space)?.table.count ?? 0;
   }

@@ -137,6 +137,11 @@ export class Store implements Records {
     return this.#values.read(ref, this.blockingReads);
   }
 
+  /** For a command that has met `ColdRead` and names many keys: fetches them side by side. It never rejects. */
+  prefetch(keys: readonly Buffer[]): Promise<void> {
+    return this.#values.prefetch(keys);
+  }
+
   put(space: number, key: Buffer, kind: number, value: Buffer, expiryMs: number): void {
     this.#staging.put(space, key, kind, value, expiryMs);
   }

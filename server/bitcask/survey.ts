@@ -87,7 +87,7 @@ export class Survey {
   async relocate(start: number): Promise<void> {
     const { keys, undo } = this.#staging;
     let copy = start;
-    for (let record = 0; record < this.positions.length; await this.#share.pause()) {
+    for (let record = 0; record < this.positions.length;) {
       const revivable = this.#revivable();
       for (const end = Math.min(record + RECORDS_PER_STEP, this.positions.length); record < end; record++) {
         const location = this.segment.locationOf(this.positions.items[record]);
@@ -97,6 +97,7 @@ export class Survey {
         if (handle !== undefined) undo.relocate(handle, copy);
         copy += this.sizes.items[record];
       }
+      await this.#share.pause();
     }
   }
 

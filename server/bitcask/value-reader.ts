@@ -109,6 +109,14 @@ export class ValueReader {
     await Promise.all(Array.from({ length: Math.min(lanes, spans.length) }, runLane));
   }
 
+  /** Fetches these keys from every unordered space, as far as a quarter of the cache takes them. */
+  prefetch(keys: readonly Buffer[]): Promise<void> {
+    const spaces = this.#keys.unorderedSpaces();
+    const refs = keys.flatMap((key) => spaces.map((space) => this.#keys.find(space, key, 0, key.length)));
+    let roomBytes = this.#cache.capacityBytes / 4;
+    return this.fetch(refs.filter((ref) => ref !== ABSENT && (roomBytes -= this.#entries.valueSize(ref)) >= 0));
+  }
+
   close(): void {
     this.#closed = true;
   }
@@ -137,7 +145,7 @@ export class ValueReader {
       this.coldReads++;
       const wanted = this.#describe(ref);
       // eslint-disable-next-line @typescript-eslint/only-throw-error -- it is a signal, and a stack trace is costly
-      throw new ColdRead(() => this.#fetchMissed(wanted));
+      throw new ColdRead(this.#entries.fingerprint(ref), () => this.#fetchMissed(wanted));
     }
     const segment = this.#segments.at(location);
     const record = sizeBytes <= scratch.length ? scratch.subarray(0, sizeBytes) : Buffer.allocUnsafeSlow(sizeBytes);

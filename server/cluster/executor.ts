@@ -5,13 +5,14 @@ import { Abort } from '../resp/reply.ts';
 import { Hold } from '../shard/hold.ts';
 import { type Attempt, OUT_OF_SCOPE } from './attempt.ts';
 import { Claims } from './commit/claims.ts';
+import { keyOfLock, WHOLE } from './commit/locks.ts';
 import { Transaction } from './commit/transaction.ts';
 import type { Peers } from './peers/peers.ts';
 import { CallError } from './peers/procedure.ts';
 import type { Routing } from './routing.ts';
 
 /** After this many waits for the disk, a command reads the rest on the event loop, so that it does end. */
-const MAX_COLD_READS = 32;
+const MAX_COLD_READS = 4096;
 
 /** When a tick is this late, work waits for it. So slow commands, however many, leave room for heartbeats. */
 const TICK_OVERDUE_MS = 150;
@@ -127,15 +128,17 @@ export class Executor {
   async #overcome(work: Work, first: ColdRead | Claims): Promise<void> {
     const deadlineMs = this.#parts.host.clock.monotonicMs() + this.#parts.leaderWaitMs;
     let transaction: Transaction | undefined;
-    let coldReads = 0;
+    const fetched = new Set<number>();
+    let blockingReads = false;
     for (let obstacle: ColdRead | Claims | undefined = first; obstacle !== undefined;) {
       try {
         if (obstacle instanceof Claims) {
           transaction = await this.#lock(obstacle, deadlineMs);
         } else {
           this.counters.coldReads++;
-          coldReads++;
+          blockingReads = fetched.has(obstacle.fingerprint) || fetched.add(obstacle.fingerprint).size >= MAX_COLD_READS;
           await obstacle.fetch();
+          if (fetched.size === 2) await this.#prefetch(work);
         }
         while (this.#tickIsOverdue()) await this.#parts.routing.changed.next();
         if (work.cancelled) throw new Abort('TRYAGAIN the client has gone');
@@ -144,8 +147,19 @@ export class Executor {
         work.fail(this.#errorFor(thrown));
         return;
       }
-      obstacle = this.#try(work, transaction, coldReads >= MAX_COLD_READS);
+      obstacle = this.#try(work, transaction, blockingReads);
     }
+  }
+
+  /** Work that misses a second value is likely to miss the rest of its keys too. */
+  async #prefetch(work: Work): Promise<void> {
+    const claims = new Claims();
+    work.declare(claims);
+    const fetches = claims.shards().flatMap((shard) => {
+      const names = claims.of(shard);
+      return names === WHOLE ? [] : this.#parts.routing.shards[shard].store.prefetch(names.map(keyOfLock));
+    });
+    await Promise.all(fetches);
   }
 
   async #lock(claims: Claims, deadlineMs: number): Promise<Transaction> {

@@ -15,7 +15,7 @@ const PATIENCE = { timeoutMs: 300_000, intervalMs: 10 };
 const RESTARTS = 3;
 
 export default async function (bench: Bench): Promise<void> {
-  for (const part of [keys, values, overwrites, compaction]) {
+  for (const part of [keys, values, overwrites, compaction, slowDisk]) {
     await bench.part(part.name, () => part(bench));
     cleanUp();
   }
@@ -131,6 +131,24 @@ async function compaction(bench: Bench): Promise<void> {
   bench.report('GET p99 during a compaction, to that without', Math.max(...during) / median(without), {
     target: { atMost: 3 },
     detail: `${Math.max(...during)} ms in the worst of ${during.length} rounds, against ${median(without)} ms`,
+  });
+}
+
+async function slowDisk(bench: Bench): Promise<void> {
+  const count = bench.scaled(500_000);
+  const member = await startFirkin({ nodeFlags: ['--require', join(import.meta.dirname, '../support/slow-disk.cjs')] });
+  await bulkLoad(member.port, { to: count, valueBytes: 128 });
+  await callOnce(member.port, 'SET', 'hot', 'value');
+  const readHot = () => redisBenchmark(member.port, ['-c', 5, '-n', bench.scaled(200_000), 'GET', 'hot']);
+  await readHot();
+  const alone = await readHot();
+  const [beside, cold] = await Promise.all([
+    readHot(),
+    redisBenchmark(member.port, ['-t', 'get', '-r', count, '-n', bench.scaled(8000)]),
+  ]);
+  bench.report('p99 of a cached GET beside 50 clients whose reads take 20 ms', beside.p99Ms, {
+    unit: 'ms',
+    detail: `at most ${beside.maxMs} ms; p99 ${alone.p99Ms} ms alone; ${Math.round(cold.perSecond)} cold reads a second`,
   });
 }
 

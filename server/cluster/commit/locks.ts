@@ -9,6 +9,10 @@ export function lockName(key: Buffer): string {
   return key.toString('latin1');
 }
 
+export function keyOfLock(name: string): Buffer {
+  return Buffer.from(name, 'latin1');
+}
+
 export class Lock {
   readonly claim: Claim;
   /** How many earlier locks are in its way. */
