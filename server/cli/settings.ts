@@ -56,7 +56,7 @@ export const SETTINGS = {
   segmentBytes: setting(size(KIB, GIB), 64 * MIB, 'The size at which a segment file is sealed and a new one begun.'),
   cacheBytes: setting(size(0, TIB), 64 * MIB, 'The memory for recently used values, over all shards.'),
   compactionDeadRatio: setting(ratio, 0.5, 'The share of dead bytes that starts compaction; 0 means only on request.'),
-  compactionBytesPerSecond: setting(size(KIB, TIB), 64 * MIB, 'The fastest that compaction reads and writes.'),
+  compactionBytesPerSecond: setting(size(KIB, TIB), 64 * MIB, 'The fastest that compaction copies live records.'),
 
   scriptTimeLimitMs: setting(
     integer(1, HOUR_MS),

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { test } from 'vitest';
 import { DamagedRecordError, DamagedStoreError, DiskFullError } from '../../server/bitcask/errors.ts';
 import { NEVER } from '../../server/bitcask/records.ts';
-import { SimulatedCrash } from '../simulation/disk.ts';
+import { SimulatedCrash, UNLIMITED_BYTES } from '../simulation/disk.ts';
 import { History } from './history.ts';
 import { contentsOf, DIRECTORY, nameOf, refsOf, Rig, SPACES } from './rig.ts';
 
@@ -93,7 +93,7 @@ class World {
 
   toggleFullDisk(n: number) {
     const { disk } = this.rig;
-    disk.capacityBytes = disk.capacityBytes < 2 ** 40 ? 2 ** 40 : disk.usedBytes + n;
+    disk.capacityBytes = disk.capacityBytes < UNLIMITED_BYTES ? UNLIMITED_BYTES : disk.usedBytes + n;
   }
 
   async reopen(n: number) {
@@ -113,7 +113,7 @@ class World {
 
   async snapshot() {
     const { rig, history } = this;
-    rig.disk.capacityBytes = 2 ** 40;
+    rig.disk.capacityBytes = UNLIMITED_BYTES;
     const { index } = await rig.settle(rig.store.createSnapshot('/snapshot'));
     const copy = await rig.settle(rig.openStore('/snapshot'));
     assert.deepEqual([index, copy.appliedIndex], [history.committed, history.committed]);
@@ -125,7 +125,7 @@ class World {
   /** With any one byte flipped, the store refuses to open, refuses a read, or answers rightly. */
   async damage(n: number) {
     const { rig, history } = this;
-    rig.disk.capacityBytes = 2 ** 40;
+    rig.disk.capacityBytes = UNLIMITED_BYTES;
     await this.#close();
     const path = rig.random.pick([...rig.files('.seg'), `${DIRECTORY}/manifest`]);
     const position = n % rig.disk.contents(path).length;
@@ -192,7 +192,7 @@ test(
           await world[name](n);
           world.check();
         }
-        world.rig.disk.capacityBytes = 2 ** 40;
+        world.rig.disk.capacityBytes = UNLIMITED_BYTES;
         world.rollback();
         await world.rig.compact();
         assert.equal(world.rig.store.stats().deadBytes, 0);

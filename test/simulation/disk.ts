@@ -3,6 +3,9 @@ import type { Disk, File } from '../../server/host/disk.ts';
 import type { Random } from '../../server/host/random.ts';
 import { Directory, FileTree, Inode, type Name } from './file-tree.ts';
 
+/** The default capacity. Nothing is counted against it. */
+export const UNLIMITED_BYTES = 2 ** 40;
+
 /** Thrown at a process that uses the disk after its own end. Its asynchronous calls never settle instead. */
 export class SimulatedCrash extends Error {}
 
@@ -36,7 +39,7 @@ export class SimulatedDisk implements Disk {
   #crashAt = Infinity;
   #failingSyncs: RegExp | undefined;
 
-  constructor({ random, clock, capacityBytes = 2 ** 40 }: SimulatedDiskOptions) {
+  constructor({ random, clock, capacityBytes = UNLIMITED_BYTES }: SimulatedDiskOptions) {
     this.#random = random;
     this.#clock = clock;
     this.capacityBytes = capacityBytes;
@@ -114,7 +117,9 @@ export class SimulatedDisk implements Disk {
   }
 
   freeBytes(): number {
-    return Math.max(0, this.capacityBytes - this.usedBytes);
+    return this.capacityBytes >= UNLIMITED_BYTES
+      ? this.capacityBytes
+      : Math.max(0, this.capacityBytes - this.usedBytes);
   }
 
   open(path: string, mode: 'read' | 'write' | 'create'): File {
@@ -208,7 +213,7 @@ export class SimulatedDisk implements Disk {
       writeNow: (bytes, position) => {
         check(true);
         this.#count();
-        const grows = position + bytes.length > inode.visible.size && this.capacityBytes < 2 ** 40;
+        const grows = position + bytes.length > inode.visible.size;
         const fitting = grows ? Math.max(0, inode.visible.size + this.freeBytes() - position) : bytes.length;
         if (fitting > 0) inode.change({ position, bytes: Buffer.from(bytes.subarray(0, fitting)) });
         if (fitting < bytes.length) throw failure('ENOSPC', path);
