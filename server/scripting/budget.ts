@@ -10,12 +10,15 @@ export interface ScriptLimits {
 
 /** Reading the processor time is a system call, which a script that ends sooner than this never pays for. */
 const UNMETERED_MS = 2;
-/** A late script is stopped only if it has had the processor for this share of its time limit. */
-const MIN_PROCESSOR_SHARE = 0.25;
+/** About what the work between two calls of `spend` takes on an idle machine. */
+const SLICE_MS = 0.1;
+/** The share of its time limit that a late script must have worked for, in slices, to count as long. */
+const LONG_SHARE = 0.25;
 
 /**
- * Decides when a script has had enough. A short script that is late because the process was paused goes on; a long one
- * on a busy machine does not, since the event loop is just as blocked.
+ * Decides when a script has had enough. Being late is not enough, since the process may have been paused or starved. The
+ * script must also have done much work in Lua, or the process must have had the processor for the whole of the limit.
+ * So a runaway on a busy machine is stopped on time, and a short script there is not stopped at all.
  *
  * It reads the real clock, because a simulated one stands still while a script runs.
  */
@@ -23,6 +26,7 @@ export class Budget {
   readonly #limits: ScriptLimits;
   #attempt = -1;
   #startMs = 0;
+  #workMs = 0;
   #processorStartMs: number | undefined;
 
   constructor(limits: ScriptLimits) {
@@ -38,7 +42,14 @@ export class Budget {
     if (attempt === this.#attempt) return;
     this.#attempt = attempt;
     this.#startMs = systemClock.monotonicMs();
+    this.#workMs = 0;
     this.#processorStartMs = undefined;
+  }
+
+  /** Counts one slice of work, and checks the time. */
+  spend(): void {
+    this.#workMs += SLICE_MS;
+    this.checkTime();
   }
 
   checkTime(): void {
@@ -46,7 +57,8 @@ export class Budget {
     if (elapsedMs < UNMETERED_MS) return;
     this.#processorStartMs ??= processorMs();
     const limitMs = this.#limits.timeLimitMs;
-    if (elapsedMs < limitMs || processorMs() - this.#processorStartMs < limitMs * MIN_PROCESSOR_SHARE) return;
+    if (elapsedMs < limitMs) return;
+    if (this.#workMs < limitMs * LONG_SHARE && processorMs() - this.#processorStartMs < limitMs) return;
     throw new Abort(`ERR Script exceeded the time limit of ${limitMs} ms and was undone`);
   }
 

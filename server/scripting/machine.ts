@@ -3,10 +3,10 @@ import type { Budget } from './budget.ts';
 import type { LuaApi, LuaImports, LuaModule, Pointer, State } from './lua-module.ts';
 
 const PAGE_BYTES = 64 * KIB;
-/** Each of these is about a tenth of a millisecond's work, which is how often the budget is checked. */
-const TURNS_PER_CHECK = 20_000;
-const COPIED_BYTES_PER_CHECK = MIB;
-const STEPS_PER_CHECK = 1000;
+/** Each of these is one slice of the budget. */
+const TURNS_PER_SLICE = 20_000;
+const COPIED_BYTES_PER_SLICE = MIB;
+const STEPS_PER_SLICE = 1000;
 
 /** How C's `longjmp`, and so every Lua error, travels through JavaScript frames. */
 const LONGJMP = new Error('longjmp');
@@ -65,16 +65,16 @@ export class Machine implements LuaImports {
 
   /** Called by every loop in JavaScript whose length a script controls, since only loops in C are metered. */
   step(): void {
-    if (++this.#steps < STEPS_PER_CHECK) return;
+    if (++this.#steps < STEPS_PER_SLICE) return;
     this.#steps = 0;
-    this.budget.checkTime();
+    this.budget.spend();
   }
 
   chargeCopy(sizeBytes: number): void {
     this.#copiedBytes += sizeBytes;
-    if (this.#copiedBytes < COPIED_BYTES_PER_CHECK) return;
+    if (this.#copiedBytes < COPIED_BYTES_PER_SLICE) return;
     this.#copiedBytes = 0;
-    this.budget.checkTime();
+    this.budget.spend();
   }
 
   invoke(tableIndex: number, first: number, second: number): void {
@@ -109,7 +109,7 @@ export class Machine implements LuaImports {
   }
 
   refuel(): number {
-    this.budget.checkTime();
-    return TURNS_PER_CHECK;
+    this.budget.spend();
+    return TURNS_PER_SLICE;
   }
 }

@@ -60,6 +60,18 @@ test('a short script is not stopped because the process was paused', ({ onTestFi
   expect(scripts.value('for i = 1, 5 do redis.call("pause") end return "done"')).toBe('done');
 });
 
+test('a loop of slow commands is stopped, though it does little in Lua', () => {
+  const scripts = new Scripts({ timeLimitMs: 60 });
+  let calls = 0;
+  scripts.onCall = (_args, reply) => {
+    calls++;
+    for (const start = process.cpuUsage(); process.cpuUsage(start).user < 20_000;);
+    reply.ok();
+  };
+  expect(() => scripts.raw('while true do redis.call("keys") end')).toThrow('time limit');
+  expect(calls).toBeLessThan(10);
+});
+
 describe('the memory limit stops', () => {
   const scripts = new Scripts({ memoryLimitBytes: 16 * MIB });
   const greedy = {
