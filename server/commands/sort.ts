@@ -12,7 +12,7 @@ import type { Reply } from '../resp/reply.ts';
 import { parseDoubleLoosely, toInteger, wordAmong } from './arguments.ts';
 import { defineCommands } from './command.ts';
 import { quotable, syntaxError } from './errors.ts';
-import { checkGathered } from './gathering.ts';
+import { checkGathered, GatheredValues } from './gathering.ts';
 import { ONE_KEY } from './key-positions.ts';
 import type { KeyPositions } from './key-positions.ts';
 
@@ -127,9 +127,10 @@ function compareTexts(left: Buffer | undefined, right: Buffer | undefined): numb
 
 function sorted(elements: Sequence, { by = itself, isAlphabetic, isDescending, destination }: Request): Sequence {
   checkGathered(elements.length);
+  const gathered = new GatheredValues();
   const rows = Array.from({ length: elements.length }, (_, index) => {
-    const element = elements.at(index);
-    const text = by(element);
+    const element = gathered.add(elements.at(index));
+    const text = by === itself ? element : gathered.add(by(element));
     if (!isAlphabetic) return { element, weight: toWeight(text), text: element };
     // Unless it stores the result, Redis compares C strings, which end at a zero byte.
     const end = destination === undefined ? (text?.indexOf(0) ?? -1) : -1;
@@ -159,10 +160,11 @@ function sort(keyspace: Keyspace, args: readonly Buffer[], reply: Reply, options
   const start = Math.min(request.offset, elements.length);
   const end = request.count < 0 ? elements.length : Math.min(start + request.count, elements.length);
   checkGathered((end - start) * gets.length);
+  const gathered = new GatheredValues();
   const values = [];
   for (let index = start; index < end; index++) {
     const element = elements.at(index);
-    for (const get of gets) values.push(get(element));
+    for (const get of gets) values.push(gathered.add(get(element)));
   }
 
   if (request.destination === undefined) {

@@ -36,5 +36,7 @@ export const DATABASES = 16;
 
 /** The elements that one command may hold in memory to work on them, as SORT, SUNION and GEOSEARCH do. */
 export const MAX_GATHERED_ELEMENTS = 4 * 1024 * 1024;
+/** The values that SORT may hold to compare, and again to return. */
+export const MAX_GATHERED_BYTES = 512 * MIB;
 /** The picks that a negative count may ask of SRANDMEMBER, HRANDFIELD and ZRANDMEMBER. */
 export const MAX_REPEATED_PICKS = 1024 * 1024;

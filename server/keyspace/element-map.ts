@@ -5,6 +5,9 @@ import { countWithPrefix } from './element-ranks.ts';
 import type { Entry } from './entry.ts';
 import { ELEMENTS_SPACE, EMPTY, ID_BYTES } from './layout.ts';
 
+/** Neighbouring subkeys are cheap to read only between writes, so this many are read before any is deleted. */
+const DELETION_BATCH = 256;
+
 /** What the maps of one key share. */
 export interface Owner {
   readonly entry: Entry;
@@ -83,9 +86,11 @@ export class ElementMap {
 
   /** Deletes the elements from rank `start` up to, but not including, rank `end`. */
   deleteRanks(start: number, end: number): void {
-    const subkeys = [];
-    for (let rank = start; rank < end; rank++) subkeys.push(this.subkeyAt(rank));
-    for (const subkey of subkeys) this.delete(subkey);
+    for (let left = end - start; left > 0; left -= DELETION_BATCH) {
+      const subkeys = [];
+      for (let i = 0; i < Math.min(left, DELETION_BATCH); i++) subkeys.push(this.subkeyAt(start + i));
+      for (const subkey of subkeys) this.delete(subkey);
+    }
   }
 
   #keyOf(id: Buffer, subkey: Buffer): Buffer {

@@ -4,6 +4,10 @@ import { placeBefore, wholePosition } from './list-positions.ts';
 export type End = 'left' | 'right';
 
 const METADATA_BYTES = 8;
+/** About what deleting an item writes. */
+const DELETION_BYTES = 48;
+/** Writing an item again costs about as much as this many deletions, beside its bytes. */
+const REWRITE_COST = 2;
 
 /**
  * Each item is an element whose subkey is its position, so its index is its rank. The metadata counts the pushes so
@@ -50,12 +54,14 @@ export class List {
 
   /** Keeps only the items from `start` up to, but not including, `end`. */
   trim(start: number, end: number): void {
-    if (start === end) {
+    if (this.#isCheaperToRewrite(start, end)) {
+      const kept = Array.from({ length: end - start }, (_, i) => this.at(start + i));
       this.#collection.clear();
-      return;
+      for (const item of kept) this.push('right', item);
+    } else {
+      this.#collection.deleteRanks(end, this.length);
+      this.#collection.deleteRanks(0, start);
     }
-    this.#collection.deleteRanks(end, this.length);
-    this.#collection.deleteRanks(0, start);
   }
 
   /** Gives `item` the index `index`, which may also be the length. */
@@ -80,6 +86,16 @@ export class List {
   get #pushes(): number {
     const { metadata } = this.#collection;
     return metadata.length === 0 ? 0 : metadata.readDoubleBE();
+  }
+
+  /** Clearing a list is O(1), so a few short items are better written again than all the others deleted. */
+  #isCheaperToRewrite(start: number, end: number): boolean {
+    const removed = this.length - (end - start);
+    let spareBytes = (removed - REWRITE_COST * (end - start)) * DELETION_BYTES;
+    for (let index = start; index < end && spareBytes > 0; index++) {
+      spareBytes -= this.#collection.sizeOf(this.#collection.subkeyAt(index)) ?? 0;
+    }
+    return spareBytes > 0;
   }
 
   /** Past either end, where the next push there would go. */

@@ -1,3 +1,4 @@
+import { MAX_GATHERED_ELEMENTS } from '../host/limits.ts';
 import type { Collection } from './collection.ts';
 import type { ElementMap } from './element-map.ts';
 import { EMPTY } from './layout.ts';
@@ -82,8 +83,12 @@ export class SortedSet extends NamedElements {
 
   /** Removes the members from rank `start` up to, but not including, rank `end`. */
   deleteRanks(start: number, end: number): void {
-    if (end - start === this.length) {
+    const keptCount = this.length - (end - start);
+    // Clearing is O(1), so a few members are better written again than all the others deleted.
+    if (2 * keptCount < end - start && keptCount <= MAX_GATHERED_ELEMENTS) {
+      const kept = Array.from({ length: keptCount }, (_, i) => this.at(i < start ? i : i + end - start));
       this.collection.clear();
+      this.fill(kept);
       return;
     }
     for (let rank = end - 1; rank >= start; rank--) {

@@ -1,6 +1,6 @@
 /** What the comparison with redis-server cannot see: cost, chance, limits, waiting, and what came after Redis 7.0. */
 import { describe, expect, test } from 'vitest';
-import { MAX_GATHERED_ELEMENTS, MAX_REPEATED_PICKS } from '../../server/host/limits.ts';
+import { MAX_GATHERED_BYTES, MAX_GATHERED_ELEMENTS, MAX_REPEATED_PICKS } from '../../server/host/limits.ts';
 import { Fixture } from './fixture.ts';
 
 const words = (line: string): string[] => line.split(' ');
@@ -94,6 +94,17 @@ describe.each(['HRANDFIELD h', 'SRANDMEMBER s', 'ZRANDMEMBER z'])('%s', (command
   });
 });
 
+test('a trim to a few elements writes only those, unless they are long', async () => {
+  const db = await filled(1000);
+  expect(db.written(() => db.call('LTRIM', 'l', 300, -1)).records).toHaveLength(301);
+  expect(db.written(() => db.call('LTRIM', 'l', 200, 201)).records).toHaveLength(4);
+  expect(db.call('LRANGE', 'l', 0, -1)).toEqual(['e500', 'e501']);
+  expect(db.written(() => db.call('ZREMRANGEBYRANK', 'z', 1, -2)).records).toHaveLength(6);
+  expect(db.call('ZRANGE', 'z', 0, -1, 'WITHSCORES')).toEqual(['e0', '0', 'e999', '999']);
+  db.call('RPUSH', 'long', Buffer.alloc(50_000), ...words('a b c d e f'));
+  expect(db.written(() => db.call('LTRIM', 'long', 0, 0)).sizeBytes).toBeLessThan(1000);
+});
+
 test('SPOP takes each member once, in no fixed order', async () => {
   const db = await filled(60);
   const listed = db.call('SMEMBERS', 's') as string[];
@@ -107,6 +118,9 @@ test('a command that would gather too much is refused, and stores nothing', asyn
   const db = await filled(2100);
   const gets = Array.from({ length: 2100 }, () => ['GET', '#']).flat();
   expect(() => db.call('SORT', 'l', 'BY', 'nosort', ...gets, 'STORE', 's')).toThrow(`${MAX_GATHERED_ELEMENTS}`);
+  db.call('HSET', 'e0', 'big', Buffer.alloc(200_000));
+  const bigGets = Array.from({ length: 2700 }, () => ['GET', '*->big']).flat();
+  expect(() => db.call('SORT', 'l', 'ALPHA', 'LIMIT', 0, 1, ...bigGets, 'STORE', 's')).toThrow(`${MAX_GATHERED_BYTES}`);
   expect(db.call('SCARD', 's')).toBe(2100);
 });
 
