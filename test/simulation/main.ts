@@ -37,8 +37,11 @@ await LuaModule.load();
 let world: World;
 process.on('unhandledRejection', (cause) => world.fail(cause));
 
+let interrupted = false;
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => (interrupted = true));
+
 const totals: Record<string, number> = { runs: 0, failures: 0 };
-seeds: for (let seed = options.seed; seed < options.seed + options.runs; seed++) {
+seeds: for (let seed = options.seed; seed < options.seed + options.runs && !interrupted; seed++) {
   for (const plan of [options.plan].flat()) {
     world = new World(seed, plan, options.trace && console.log);
     totals.runs++;
@@ -51,7 +54,7 @@ seeds: for (let seed = options.seed; seed < options.seed + options.runs; seed++)
       if (options.bail) break seeds;
     }
     for (const [what, count] of Object.entries(world.counts)) totals[what] = (totals[what] ?? 0) + count;
-    if (totals.runs % 500 === 0) console.error(`${totals.runs} runs, ${totals.failures} failed`);
+    if (totals.runs % 100 === 0) console.error(`${totals.runs} runs, ${totals.failures} failed`);
   }
 }
 console.log(JSON.stringify(totals));
