@@ -11,8 +11,9 @@ import { isWord, toInteger } from './arguments.ts';
 import { defineCommands, replyHelp } from './command.ts';
 import type { DataCommand } from './command.ts';
 import { noSuchKeyError, subcommandSyntaxError } from './errors.ts';
+import { checkGathered } from './gathering.ts';
 import { SUBCOMMAND_KEY } from './key-positions.ts';
-import { groupOf, readStream } from './stream-syntax.ts';
+import { groupOf, readStream, replyEntry } from './stream-syntax.ts';
 
 const FULL_DEFAULT_COUNT = 10;
 
@@ -69,9 +70,7 @@ function toFullCount(args: readonly Buffer[]): number {
 }
 
 function describeEntry(stream: Stream, rank: number): Value {
-  if (stream.length === 0) return undefined;
-  const { id, fields = [] } = stream.entryAt(rank);
-  return [formatId(id), [...fields]];
+  return stream.length === 0 ? undefined : (reply) => replyEntry(reply, stream.entryAt(rank));
 }
 
 function describeEnds(stream: Stream): Record<string, Value> {
@@ -82,10 +81,15 @@ function describeEnds(stream: Stream): Record<string, Value> {
   };
 }
 
+function gather(length: number, describe: (rank: number) => Value): Value[] {
+  checkGathered(length);
+  return Array.from({ length }, (_, rank) => describe(rank));
+}
+
 /** Each list is cut off after `count` entries. */
 function describeContents(stream: Stream, count: number): Record<string, Value> {
   return {
-    entries: Array.from({ length: Math.min(count, stream.length) }, (_, rank) => describeEntry(stream, rank)),
+    entries: gather(Math.min(count, stream.length), (rank) => describeEntry(stream, rank)),
     groups: Group.all(stream).map((group) => ({
       name: group.name,
       ...progressOf(group),
@@ -100,7 +104,7 @@ function describeContents(stream: Stream, count: number): Record<string, Value> 
 }
 
 function describePending(group: Group, ids: ElementMap, count: number): Record<string, Value> {
-  const pending = Array.from({ length: Math.min(count, ids.length) }, (_, rank) => {
+  const pending = gather(Math.min(count, ids.length), (rank) => {
     const { id, owner, deliveredMs, deliveries } = group.pendingAt(ids, rank);
     return [formatId(id), ...(ids === group.pending ? [owner.name] : []), deliveredMs, deliveries];
   });

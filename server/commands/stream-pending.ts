@@ -10,6 +10,7 @@ import type { Reply } from '../resp/reply.ts';
 import { INT64_MAX, isWord, toBigInt, toInteger, toIntegerIn } from './arguments.ts';
 import { defineCommands } from './command.ts';
 import { quotable, syntaxError } from './errors.ts';
+import { checkGathered } from './gathering.ts';
 import { ONE_KEY } from './key-positions.ts';
 import { parseId, readGroup, readStream, replyEntry, replyId, toBound, toId } from './stream-syntax.ts';
 
@@ -56,7 +57,7 @@ function xpending(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): vo
   const found = [];
   for (let rank = ids.rank(first), end = rankAfter(ids, last); rank < end && found.length < count; rank++) {
     const pending = group.pendingAt(ids, rank);
-    if (idleMsOf(pending, keyspace.nowMs) >= minIdleMs) found.push(pending);
+    if (idleMsOf(pending, keyspace.nowMs) >= minIdleMs) checkGathered(found.push(pending));
   }
   reply.array(found.length);
   for (const pending of found) {

@@ -28,9 +28,11 @@ interface Request {
   readonly awaitsAck: boolean;
 }
 
+/** What one stream gives. Entries are read one at a time, as the reply is written, since there may be very many. */
 interface Batch {
-  readonly key: Buffer;
-  readonly entries: readonly StreamEntry[];
+  readonly stream: Stream;
+  readonly length: number;
+  entryAt(index: number): StreamEntry;
 }
 
 function parseRequest(args: readonly Buffer[], forGroup: boolean, nowMs: number): Request {
@@ -76,20 +78,20 @@ const STREAM_KEYS: KeyPositions = {
   },
 };
 
-function entriesAfter(stream: Stream, id: StreamId, count: number): StreamEntry[] {
+function batchAfter(stream: Stream, id: StreamId, count: number): Batch & { readonly start: number } {
   const start = stream.rankAfter(id);
-  return Array.from({ length: Math.min(count, stream.length - start) }, (_, i) => stream.entryAt(start + i));
+  return { stream, start, length: Math.min(count, stream.length - start), entryAt: (i) => stream.entryAt(start + i) };
 }
 
 function replyBatches(reply: Reply, batches: readonly Batch[]): void {
   if (batches.length === 0) return reply.nullArray();
   if (reply.protocol === 3) reply.map(batches.length);
   else reply.array(batches.length);
-  for (const { key, entries } of batches) {
+  for (const batch of batches) {
     if (reply.protocol === 2) reply.array(2);
-    reply.bulk(key);
-    reply.array(entries.length);
-    for (const entry of entries) replyEntry(reply, entry);
+    reply.bulk(batch.stream.collection.key);
+    reply.array(batch.length);
+    for (let i = 0; i < batch.length; i++) replyEntry(reply, batch.entryAt(i));
   }
 }
 
@@ -102,11 +104,9 @@ function xread(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): void 
         'ERR The > ID can be specified only when calling XREADGROUP using the GROUP <group> <consumer> option.',
       );
     }
-    return { key, stream, id: isWord(ids[i], '$') ? stream.lastId : toId(ids[i]) };
+    return { stream, id: isWord(ids[i], '$') ? stream.lastId : toId(ids[i]) };
   });
-  const batches = sources
-    .map(({ key, stream, id }) => ({ key, entries: entriesAfter(stream, id, count) }))
-    .filter(({ entries }) => entries.length > 0);
+  const batches = sources.map(({ stream, id }) => batchAfter(stream, id, count)).filter(({ length }) => length > 0);
   replyBatches(reply, batches);
   if (batches.length > 0 || timeoutMs === undefined) return;
   // `$` means what was last now, and not when the command runs again.
@@ -123,10 +123,10 @@ function xreadgroup(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): 
   for (const { key, group: checked, id } of sources) {
     // A key may be named twice, so after the first change the groups are opened anew.
     const group = batches.length === 0 ? checked : open(key);
-    const entries = id.equals(MAX_ID)
+    const batch = id.equals(MAX_ID)
       ? deliverNew(group, args[groupAt + 1], request, keyspace.nowMs)
       : deliverAgain(group, args[groupAt + 1], id, request.count, keyspace.nowMs);
-    if (entries !== undefined) batches.push({ key, entries });
+    if (batch !== undefined) batches.push(batch);
     group.stream.finish();
   }
   replyBatches(reply, batches);
@@ -145,28 +145,31 @@ function toGroupReadId(arg: Buffer): StreamId {
 }
 
 /** If there is nothing new it writes nothing, so that one waiting reader does not wake the others. */
-function deliverNew(group: Group, consumer: Buffer, request: Request, nowMs: number): StreamEntry[] | undefined {
-  const entries = entriesAfter(group.stream, group.lastId, request.count);
-  if (entries.length === 0) return undefined;
+function deliverNew(group: Group, consumer: Buffer, request: Request, nowMs: number): Batch | undefined {
+  const batch = batchAfter(group.stream, group.lastId, request.count);
+  const { stream, start, length } = batch;
+  if (length === 0) return undefined;
   const owner = group.see(consumer, nowMs);
-  const ids = entries.map(({ id }) => id);
-  group.advance(ids);
-  if (!request.awaitsAck) return entries;
-  for (const id of ids) group.assign({ id, owner, deliveredMs: nowMs, deliveries: 1n }, group.findPending(id)?.owner);
-  return entries;
+  group.advance(start, start + length);
+  for (let i = 0; request.awaitsAck && i < length; i++) {
+    const id = stream.idAt(start + i);
+    group.assign({ id, owner, deliveredMs: nowMs, deliveries: 1n }, group.findPending(id)?.owner);
+  }
+  return batch;
 }
 
-function deliverAgain(group: Group, consumer: Buffer, after: StreamId, count: number, nowMs: number): StreamEntry[] {
+function deliverAgain(group: Group, consumer: Buffer, after: StreamId, count: number, nowMs: number): Batch {
+  const { stream } = group;
   const owned = group.ownedBy(group.see(consumer, nowMs));
   const start = rankAfter(owned, after);
-  return Array.from({ length: Math.min(count, owned.length - start) }, (_, i) => {
+  const ids = Array.from({ length: Math.min(count, owned.length - start) }, (_, i) => {
     const pending = group.pendingAt(owned, start + i);
-    const entry = group.stream.entry(pending.id);
-    if (entry.fields !== undefined) {
+    if (stream.has(pending.id)) {
       group.assign({ ...pending, deliveredMs: nowMs, deliveries: pending.deliveries + 1n }, pending.owner);
     }
-    return entry;
+    return pending.id;
   });
+  return { stream, length: ids.length, entryAt: (i) => stream.entry(ids[i]) };
 }
 
 const SCRIPT_DIFFERS = 'In a script, `BLOCK` times out at once where Redis 7.0 refuses it.';

@@ -102,14 +102,15 @@ export class Group {
     this.#record = record;
   }
 
-  /** Moves past the entries `ids`, which follow `lastId` in the stream. */
-  advance(ids: readonly StreamId[]): void {
+  /** Moves past the entries from rank `start`, which follows `lastId`, up to rank `end`. */
+  advance(start: number, end: number): void {
     let { entriesRead } = this;
-    for (const id of ids) {
+    for (let rank = start; rank < end; rank++) {
+      const id = this.stream.idAt(rank);
       entriesRead =
         entriesRead === undefined || this.stream.mayHaveGapFrom(id) ? this.stream.addedUpTo(id) : entriesRead + 1n;
     }
-    this.moveTo(ids[ids.length - 1], entriesRead);
+    this.moveTo(this.stream.idAt(end - 1), entriesRead);
   }
 
   destroy(): void {
@@ -145,10 +146,10 @@ export class Group {
   /** Returns how many pending entries went with it. */
   deleteConsumer(consumer: Owner): number {
     const owned = this.ownedBy(consumer);
-    const ids = Array.from({ length: owned.length }, (_, i) => owned.subkeyAt(i));
-    for (const id of ids) this.release(id, consumer);
+    const { length } = owned;
+    for (let i = 0; i < length; i++) this.release(owned.subkeyAt(0), consumer);
     this.consumers.delete(consumer.name);
-    return ids.length;
+    return length;
   }
 
   /** The IDs of one consumer's pending entries. */

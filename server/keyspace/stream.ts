@@ -13,6 +13,8 @@ export const SERIAL_BYTES = 6;
 const NEW_METADATA = Buffer.alloc(SERIALS_AT + SERIAL_BYTES);
 
 const SIZE_BYTES = 4;
+/** Trimming holds no more IDs than this, however many entries go. */
+const DROPPED_AT_ONCE = 1024;
 
 export interface StreamEntry {
   readonly id: StreamId;
@@ -58,7 +60,7 @@ export class Stream {
 
   /** 0-0 if the stream is empty. */
   get firstId(): StreamId {
-    return this.length === 0 ? MIN_ID : this.collection.subkeyAt(0);
+    return this.length === 0 ? MIN_ID : this.idAt(0);
   }
 
   setCounters(lastId: StreamId, entriesAdded: bigint, maxDeletedId?: StreamId): void {
@@ -92,8 +94,12 @@ export class Stream {
     return { id, fields: value && decodeFields(value) };
   }
 
+  idAt(rank: number): StreamId {
+    return this.collection.subkeyAt(rank);
+  }
+
   entryAt(rank: number): StreamEntry {
-    return { id: this.collection.subkeyAt(rank), fields: decodeFields(this.collection.valueAt(rank)) };
+    return { id: this.idAt(rank), fields: decodeFields(this.collection.valueAt(rank)) };
   }
 
   /** How many entries lie before `id`. */
@@ -115,7 +121,9 @@ export class Stream {
   dropOldest(count: number): void {
     const { collection } = this;
     if (count === collection.length && collection.part(GROUPS_PART).length === 0) collection.clear();
-    else collection.deleteRanks(0, count);
+    else
+      for (let left = count; left > 0; left -= DROPPED_AT_ONCE)
+        collection.deleteRanks(0, Math.min(left, DROPPED_AT_ONCE));
   }
 
   /** Whether `delete` may have left a gap at or after `id`. */

@@ -9,9 +9,18 @@ export class Words {
   }
 }
 
-/** An object is a map, whose names must not look like numbers. A number is an integer. */
+/** An object is a map, whose names must not look like numbers. A number is an integer. A function writes a value itself. */
 export type Value =
-  Buffer | string | number | bigint | undefined | Words | Value[] | Set<Value> | { readonly [name: string]: Value };
+  | Buffer
+  | string
+  | number
+  | bigint
+  | undefined
+  | Words
+  | ((reply: Reply) => void)
+  | Value[]
+  | Set<Value>
+  | { readonly [name: string]: Value };
 
 /** Replies with a whole structure at once. It allocates, so it is for commands that describe things. */
 export function replyValue(reply: Reply, value: Value): void {
@@ -19,6 +28,8 @@ export function replyValue(reply: Reply, value: Value): void {
     reply.null();
   } else if (typeof value === 'string' || Buffer.isBuffer(value)) {
     reply.bulk(value);
+  } else if (typeof value === 'function') {
+    value(reply);
   } else if (typeof value !== 'object') {
     reply.integer(value);
   } else if (value instanceof Words) {
