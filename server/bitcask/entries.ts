@@ -1,22 +1,23 @@
 import { type PackedKey, unpackKey, wordsFor } from './packed-key.ts';
 import { RECORD_HEADER_BYTES, RecordHeader } from './record.ts';
-import type { Ref } from './records.ts';
+import { NEVER, type Ref } from './records.ts';
 import { doubleOf, pageOf, Slabs, wordOf } from './slabs.ts';
 import { NOT_CACHED } from './value-cache.ts';
 
-// An entry is 48 bytes and then its key. These count words of four bytes,
+// An entry is 40 bytes, its key, and then its expiry if it has ever had one. These count words of four bytes,
 const NEXT = 0;
 const HASH = 1;
 const SPACE = 2;
 const VALUE_SIZE = 3;
-const EXPIRY_LOW = 4;
-const KIND_AND_EXPIRY_HIGH = 5;
-const FINGERPRINT = 10;
-const KEY_SIZE = 11;
-const KEY = 12;
+const LOCATION_LOW = 4;
+const LOCATION_HIGH_AND_KIND = 5;
+const FINGERPRINT = 8;
+/** The key's size times two, plus one if there is room for an expiry. */
+const SHAPE = 9;
+const KEY = 10;
 // and these doubles of eight.
-const LOCATION = 3;
-const CACHE_ADDRESS = 4;
+const CACHE_ADDRESS = 3;
+const expiryAfter = (keySize: number): number => KEY / 2 + ((keySize + 7) >> 3);
 
 const WORD = 2 ** 32;
 
@@ -33,24 +34,26 @@ export class Entries {
   readonly #words = this.slabs.words;
   readonly #doubles = this.slabs.doubles;
 
-  create(space: number, key: PackedKey, hash: number): Ref {
-    const keyWords = wordsFor(key.sizeBytes);
-    const ref = this.slabs.allocate(4 * (KEY + keyWords));
+  create(version: Version, key: PackedKey, hash: number): Ref {
+    const expiries = version.expiryMs === NEVER ? 0 : 1;
+    const ref = this.slabs.allocate(8 * (expiryAfter(key.sizeBytes) + expiries));
     const words = this.#words[pageOf(ref)];
     const at = wordOf(ref);
     words[at + HASH] = hash;
-    words[at + SPACE] = space;
-    words[at + KEY_SIZE] = key.sizeBytes;
-    for (let word = 0; word < keyWords; word++) words[at + KEY + word] = key.words[word];
+    words[at + SPACE] = version.space;
+    words[at + SHAPE] = (key.sizeBytes << 1) | expiries;
+    for (let word = wordsFor(key.sizeBytes) - 1; word >= 0; word--) words[at + KEY + word] = key.words[word];
     return ref;
   }
 
   /** The search for expired records passes over freed entries, so they must have no expiry. */
   destroy(ref: Ref): void {
-    const words = this.#words[pageOf(ref)];
-    words[wordOf(ref) + EXPIRY_LOW] = 0;
-    words[wordOf(ref) + KIND_AND_EXPIRY_HIGH] = 0;
+    this.#words[pageOf(ref)][wordOf(ref) + SHAPE] = 0;
     this.slabs.free(ref);
+  }
+
+  hasRoomForExpiry(ref: Ref): boolean {
+    return (this.#word(ref, SHAPE) & 1) === 1;
   }
 
   read(ref: Ref, into: Version): Version {
@@ -69,26 +72,27 @@ export class Entries {
     const words = this.#words[pageOf(ref)];
     const at = wordOf(ref);
     words[at + VALUE_SIZE] = version.valueSize;
-    words[at + EXPIRY_LOW] = version.expiryMs;
-    words[at + KIND_AND_EXPIRY_HIGH] = (version.expiryMs / WORD) | (version.kind << 24);
+    words[at + LOCATION_HIGH_AND_KIND] = version.kind;
     words[at + FINGERPRINT] = version.fingerprint;
     this.setLocation(ref, version.location);
     this.setCacheAddress(ref, version.cacheAddress);
+    if (this.hasRoomForExpiry(ref))
+      this.#doubles[pageOf(ref)][doubleOf(ref) + expiryAfter(version.keySize)] = version.expiryMs;
   }
 
   /** As `PackedKey.compare`, with the entry's key. */
   compare(key: PackedKey, ref: Ref): number {
     const words = this.#words[pageOf(ref)];
-    return key.compare(words, wordOf(ref) + KEY, words[wordOf(ref) + KEY_SIZE]);
+    return key.compare(words, wordOf(ref) + KEY, words[wordOf(ref) + SHAPE] >> 1);
   }
 
   key(ref: Ref): Buffer {
-    return unpackKey(this.#words[pageOf(ref)], wordOf(ref) + KEY, this.#word(ref, KEY_SIZE));
+    return unpackKey(this.#words[pageOf(ref)], wordOf(ref) + KEY, this.keySize(ref));
   }
 
   /** Whether both keys have the same first eight bytes. */
   sharePrefix(a: Ref, b: Ref): boolean {
-    if (this.#word(a, KEY_SIZE) < 8 || this.#word(b, KEY_SIZE) < 8) return false;
+    if (this.keySize(a) < 8 || this.keySize(b) < 8) return false;
     return this.#word(a, KEY) === this.#word(b, KEY) && this.#word(a, KEY + 1) === this.#word(b, KEY + 1);
   }
 
@@ -110,11 +114,11 @@ export class Entries {
   }
 
   kind(ref: Ref): number {
-    return this.#word(ref, KIND_AND_EXPIRY_HIGH) >>> 24;
+    return this.#word(ref, LOCATION_HIGH_AND_KIND) & 0xff;
   }
 
   keySize(ref: Ref): number {
-    return this.#word(ref, KEY_SIZE);
+    return this.#word(ref, SHAPE) >> 1;
   }
 
   valueSize(ref: Ref): number {
@@ -122,11 +126,13 @@ export class Entries {
   }
 
   recordSize(ref: Ref): number {
-    return RECORD_HEADER_BYTES + this.#word(ref, KEY_SIZE) + this.#word(ref, VALUE_SIZE);
+    return RECORD_HEADER_BYTES + this.keySize(ref) + this.#word(ref, VALUE_SIZE);
   }
 
   expiryMs(ref: Ref): number {
-    return (this.#word(ref, EXPIRY_LOW) >>> 0) + (this.#word(ref, KIND_AND_EXPIRY_HIGH) & 0xffffff) * WORD;
+    return this.hasRoomForExpiry(ref)
+      ? this.#doubles[pageOf(ref)][doubleOf(ref) + expiryAfter(this.keySize(ref))]
+      : NEVER;
   }
 
   fingerprint(ref: Ref): number {
@@ -134,11 +140,13 @@ export class Entries {
   }
 
   location(ref: Ref): number {
-    return this.#doubles[pageOf(ref)][doubleOf(ref) + LOCATION];
+    return (this.#word(ref, LOCATION_HIGH_AND_KIND) >> 8) * WORD + (this.#word(ref, LOCATION_LOW) >>> 0);
   }
 
   setLocation(ref: Ref, location: number): void {
-    this.#doubles[pageOf(ref)][doubleOf(ref) + LOCATION] = location;
+    const words = this.#words[pageOf(ref)];
+    words[wordOf(ref) + LOCATION_LOW] = location;
+    words[wordOf(ref) + LOCATION_HIGH_AND_KIND] = (Math.floor(location / WORD) << 8) | this.kind(ref);
   }
 
   cacheAddress(ref: Ref): number {

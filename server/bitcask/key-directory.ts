@@ -88,8 +88,9 @@ export class KeyDirectory {
       if (space.table.count === 0) this.#dropSpace(version.space, space);
       return ABSENT;
     }
-    if (ref === ABSENT) {
-      ref = entries.create(version.space, this.#key, hash);
+    if (ref === ABSENT || (version.expiryMs !== NEVER && !entries.hasRoomForExpiry(ref))) {
+      if (ref !== ABSENT) this.#remove(space, ref);
+      ref = entries.create(version, this.#key, hash);
       space.table.insert(ref);
       space.order?.insert(this.#key, ref);
     }

@@ -175,12 +175,14 @@ describe('expired records', () => {
 });
 
 describe('memory', () => {
-  test('is under 72 bytes for a key of 16, and is given back when keys go', () => {
+  test('is under 64 bytes for a key of 16, under 72 with a deadline, and is given back when keys go', () => {
     const keys = new Keys();
+    for (const key of numbered(100_000)) keys.add(0, key);
+    expect(keys.memoryBytes / 100_000).toBeLessThan(64);
     for (const key of numbered(100_000)) keys.add(0, key, 1000);
     expect(keys.memoryBytes / 100_000).toBeLessThan(72);
     for (const key of numbered(100_000)) keys.drop(0, key);
-    expect(keys.memoryBytes).toBeLessThanOrEqual(65_536);
+    expect(keys.memoryBytes).toBeLessThanOrEqual(2 * 65_536);
   });
 
   test('of deleted keys is used again', () => {
@@ -212,6 +214,13 @@ test('keys of any size are told apart by their last byte', () => {
     expect(keys.text(keys.at(ORDERED, rank)) === 'k'.repeat(size)).toBe(true);
     expect([keys.has(ORDERED, 'k'.repeat(size)), keys.has(ORDERED, `${'k'.repeat(size - 1)}j`)]).toEqual([true, false]);
   }
+});
+
+test.each([0, -1, 2 ** 32, -(2 ** 32) - 1, 2 ** 53 - 1, 1 - 2 ** 53])('an entry holds the location %d', (location) => {
+  const keys = new Keys();
+  const ref = keys.add(0, 'key', 5, 255);
+  keys.entries.setLocation(ref, location);
+  expect(keys.entries.read(ref, new Version())).toMatchObject({ location, kind: 255, expiryMs: 5, keySize: 3 });
 });
 
 test('a revision never repeats, even when its space has emptied', () => {
