@@ -1,4 +1,5 @@
 import type { Timer } from '../host/clock.ts';
+import { errorCode } from '../host/disk.ts';
 import { MIB } from '../host/limits.ts';
 import type { CompactionScheduler } from './compaction-scheduler.ts';
 import type { StoreHost } from './segment-writer.ts';
@@ -26,7 +27,7 @@ export interface DiskBudgetOptions {
 /** Says when to refuse writes that add data: while there is still room to delete some, and to compact it away. */
 export class DiskBudget {
   full = false;
-  freeBytes = 0;
+  freeBytes = Infinity;
   readonly #options: DiskBudgetOptions;
   #timer: Timer;
 
@@ -40,11 +41,11 @@ export class DiskBudget {
   }
 
   #poll(): Timer {
-    const { host, directory, scheduler, reserveBytes } = this.#options;
+    const { host, scheduler, reserveBytes } = this.#options;
     const stores = [...scheduler.stores.values()];
     const unwrittenBytes = stores.reduce((sum, store) => sum + store.unwrittenBytes, 0);
     const compactionBytes = Math.max(0, ...stores.map((store) => store.largestSegmentBytes + store.unwrittenBytes));
-    this.freeBytes = host.disk.freeBytes(directory);
+    this.#measure();
     const spareBytes = this.freeBytes - unwrittenBytes - compactionBytes - reserveBytes;
     // It takes some room to start again, so that writes do not flicker between refused and accepted.
     const full = spareBytes < (this.full ? reserveBytes / 4 : 0) || stores.some((store) => store.starved);
@@ -57,6 +58,16 @@ export class DiskBudget {
     if (full) this.#reclaim();
     const delayMs = Math.min(Math.max(spareBytes / FASTEST_BYTES_PER_MS, MIN_POLL_MS), MAX_POLL_MS);
     return host.clock.after(full ? FULL_POLL_MS : delayMs, () => (this.#timer = this.#poll()));
+  }
+
+  /** If the file system gives no answer, the last one stands: a write will meet whatever is wrong, and report it. */
+  #measure(): void {
+    const { host, directory } = this.#options;
+    try {
+      this.freeBytes = host.disk.freeBytes(directory);
+    } catch (error) {
+      if (errorCode(error) === undefined) throw error;
+    }
   }
 
   #reclaim(): void {

@@ -5,6 +5,8 @@ const SLOW_READ_MS = 0.25;
 const AVERAGED_READS = 8;
 /** A read may take that long again for each of these. */
 const BYTES_PER_ALLOWANCE = 128 * KIB;
+/** A stall this soon after the last is the disk's doing. One that a busy processor causes is rarer. */
+const RECURS_WITHIN_READS = 256;
 const MIN_HOLD_FACTOR = 4;
 const MAX_HOLD_FACTOR = 256;
 const MAX_HOLD_MS = 10_000;
@@ -18,7 +20,7 @@ export class ReadGate {
   readonly concurrentFetches: number;
   #averageMs = 0;
   #holdFactor = MIN_HOLD_FACTOR;
-  #holdMs = 0;
+  #readsSinceStall = Infinity;
   #slowUntilMs = -Infinity;
   #fetching = 0;
   /** At most one for each command that waits for a value. */
@@ -35,11 +37,12 @@ export class ReadGate {
   noteBlockingRead(startMs: number, endMs: number, sizeBytes: number): void {
     const tookMs = (endMs - startMs) / (1 + sizeBytes / BYTES_PER_ALLOWANCE);
     this.#averageMs += (tookMs - this.#averageMs) / AVERAGED_READS;
+    this.#readsSinceStall++;
     if (this.#averageMs <= SLOW_READ_MS) return;
-    const recurs = startMs < this.#slowUntilMs + this.#holdMs;
+    const recurs = this.#readsSinceStall <= RECURS_WITHIN_READS;
     this.#holdFactor = recurs ? Math.min(4 * this.#holdFactor, MAX_HOLD_FACTOR) : MIN_HOLD_FACTOR;
-    this.#holdMs = Math.min(this.#holdFactor * this.#averageMs * AVERAGED_READS, MAX_HOLD_MS);
-    this.#slowUntilMs = endMs + this.#holdMs;
+    this.#slowUntilMs = endMs + Math.min(this.#holdFactor * this.#averageMs * AVERAGED_READS, MAX_HOLD_MS);
+    this.#readsSinceStall = 0;
     this.#averageMs = 0;
   }
 

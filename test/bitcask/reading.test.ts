@@ -52,6 +52,15 @@ describe(`with a disk that takes ${READ_MS} ms a read`, () => {
     expect(rig.store.counters().coldReads).toBeGreaterThan(2000);
   });
 
+  test('a reader that comes only now and then is kept off the loop too', async () => {
+    const rig = await slowStore();
+    for (let at = 0; at < 100; at++) {
+      await rig.settle(command(() => rig.get(`key${at}`)));
+      await rig.clock.run(500);
+    }
+    expect(rig.store.counters().coldReads).toBeGreaterThan(85);
+  });
+
   test('cached values, and any under blockingReads, are returned at once', async () => {
     const rig = await slowStore();
     expect(() => rig.get('key1')).toThrow(ColdRead);
