@@ -44,6 +44,10 @@ export class FileChain {
     return this.files[this.files.length - 1];
   }
 
+  get hasSpares(): boolean {
+    return this.#spares.length > 0;
+  }
+
   /** Makes the next file, which vouches for all of the last: so that one must be synced. */
   async extend(sequence: number): Promise<void> {
     const { disk, random } = this.#host;

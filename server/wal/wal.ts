@@ -19,6 +19,7 @@ export class Wal {
   readonly logs: readonly ShardLog[];
   readonly counters: WalCounters = { entries: 0, writtenBytes: 0, syncs: 0, diskReads: 0 };
   readonly #host: WalHost;
+  readonly #directory: string;
   readonly #tuning: WalTuning;
   readonly #events: WalEvents;
   readonly #chain: FileChain;
@@ -34,13 +35,14 @@ export class Wal {
 
   private constructor(host: WalHost, options: WalOptions, events: WalEvents, saved: SavedState) {
     this.#host = host;
+    this.#directory = walDirectory(options.directory);
     this.#tuning = { ...DEFAULT_TUNING, ...options };
     this.#events = events;
     const journal: Journal = { changed: (log) => this.#changed.push(log), read: (at) => this.#chain.read(at) };
     this.logs = saved.shards.map(({ hardState, state }, shard) => new ShardLog(shard, journal, hardState, state));
     this.#stateFiles = new StateFiles(host.disk, options.directory, this.logs, saved);
     this.#chain = new FileChain(host, [], {
-      directory: walDirectory(options.directory),
+      directory: this.#directory,
       fileBytes: this.#tuning.fileBytes,
       counters: this.counters,
       withRoom: (attempt) => this.#withRoom(attempt),
@@ -180,22 +182,30 @@ export class Wal {
       this.#halt(error);
       return;
     }
-    const count = this.#trimming === undefined ? this.#countTrimmable() : 0;
-    if (count === 0) return;
-    this.#trimming = this.#trim(count)
+    if (this.#trimming !== undefined || (this.#chain.files.length === 1 && !this.#chain.hasSpares)) return;
+    this.#trimming = this.#reclaim()
       .catch(this.#halt)
       .finally(() => (this.#trimming = undefined));
   }
 
-  #countTrimmable(): number {
+  /** Files that are kept only in case they are wanted must leave room for the stores. */
+  async #reclaim(): Promise<void> {
+    const { keepBytes, retainBytes } = this.#tuning;
+    const freeBytes = this.full ? 0 : this.#host.disk.freeBytes(this.#directory);
+    const count = this.#countTrimmable(Math.min(keepBytes, freeBytes / 2), Math.min(retainBytes, freeBytes));
+    if (count > 0) await this.#trim(count);
+    if (freeBytes / 2 < keepBytes) await this.#chain.dropSpares();
+  }
+
+  #countTrimmable(keepBytes: number, retainBytes: number): number {
     const { files } = this.#chain;
-    const { fileBytes, keepBytes, retainBytes } = this.#tuning;
+    const { fileBytes } = this.#tuning;
     // Each start leaves a short file. Charging it in full bounds their number too.
     const weightOf = (file: WalFile): number => Math.max(file.sizeBytes, fileBytes);
     let totalBytes = files.reduce((sum, file) => sum + weightOf(file), 0);
     let count = 0;
-    for (; count < files.length - 1 && (totalBytes > keepBytes || this.full); count++) {
-      if (this.#isPinned(files[count + 1].start, totalBytes <= retainBytes && !this.full)) break;
+    for (; count < files.length - 1 && totalBytes > keepBytes; count++) {
+      if (this.#isPinned(files[count + 1].start, totalBytes <= retainBytes)) break;
       totalBytes -= weightOf(files[count]);
     }
     return count;

@@ -150,6 +150,15 @@ describe('trimming', () => {
     expect(wal.sizeBytes).toBeLessThan(SMALL.retainBytes + 3 * SMALL.fileBytes);
   });
 
+  test('on a small disk it keeps less, for followers too', async () => {
+    const machine = new Machine({ ...SMALL, keepBytes: MIB, retainBytes: MIB });
+    machine.disk.capacityBytes = 30 * KIB;
+    const wal = await machine.found();
+    wal.logs[0].retainAfter(1);
+    await fill(machine, 100);
+    expect(machine.disk.usedBytes).toBeLessThan(20 * KIB);
+  });
+
   test('restarts do not pile up files', async () => {
     const machine = new Machine(SMALL);
     await machine.found();
