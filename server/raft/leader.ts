@@ -26,6 +26,7 @@ export class Leader {
 
   #commitIndex: number;
   #commitIndexAtTick = Infinity;
+  #commitIndexAtBeat = 0;
   #ticks = 0;
 
   #requestedRead = 0;
@@ -127,12 +128,13 @@ export class Leader {
   }
 
   heartbeat(): void {
+    this.#commitIndexAtBeat = this.#commitIndex;
     for (const follower of this.#followers) follower.heartbeatDue = true;
   }
 
   /** Returns whether there is something to send. */
   tick(): boolean {
-    const { electionTicks, heartbeatTicks } = this.#options;
+    const { electionTicks, heartbeatTicks, idleHeartbeatTicks } = this.#options;
     let retained = Infinity;
     let delivered = this.#commitIndexAtTick;
     for (const follower of this.#followers) {
@@ -149,7 +151,8 @@ export class Leader {
     }
     const promoted = this.#promote();
     this.#commitIndexAtTick = this.#commitIndex;
-    const beat = ++this.#ticks % heartbeatTicks === 0 || this.#confirmedRead < this.#sentRead;
+    const intervalTicks = this.#commitIndexAtBeat === this.#log.lastIndex ? idleHeartbeatTicks : heartbeatTicks;
+    const beat = ++this.#ticks % intervalTicks === 0 || this.#confirmedRead < this.#sentRead;
     if (beat) this.heartbeat();
     return this.#followers.length > 0 && (beat || promoted || this.#successor !== undefined);
   }

@@ -1,6 +1,8 @@
 export interface RaftOptions {
   readonly id: string;
   readonly heartbeatTicks: number;
+  /** In its place while the log stands still and the followers have been told that all of it is committed. */
+  readonly idleHeartbeatTicks: number;
   /** A follower campaigns after between one and two times this much silence. */
   readonly electionTicks: number;
   /** Where in that range, as a number in [0, 1). */

@@ -15,6 +15,7 @@ import { type StoreOptions, Stores } from './stores.ts';
 
 export const TICK_MS = 50;
 const HEARTBEATS_PER_ELECTION_TIMEOUT = 10;
+const IDLE_HEARTBEATS_PER_ELECTION_TIMEOUT = 4;
 /** Followers time out within this share of an election timeout after the first could. Ties are broken by ID. */
 const ELECTION_SPREAD = 0.4;
 
@@ -210,6 +211,7 @@ export class ShardSet implements Flushable, WalEvents {
       id: this.#selfId,
       electionTicks,
       heartbeatTicks: Math.max(1, Math.floor(electionTicks / HEARTBEATS_PER_ELECTION_TIMEOUT)),
+      idleHeartbeatTicks: Math.max(1, Math.floor(electionTicks / IDLE_HEARTBEATS_PER_ELECTION_TIMEOUT)),
       timeoutFraction: () => this.#timeoutFraction(),
       maxAppendBytes: MIB,
       maxInFlightBytes: 8 * MIB,

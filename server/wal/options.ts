@@ -28,7 +28,7 @@ export const DEFAULT_TUNING: WalTuning = {
   intervalMs: 1000,
   fileBytes: 16 * MIB,
   keepBytes: 64 * MIB,
-  retainBytes: 1024 * MIB,
+  retainBytes: 256 * MIB,
   cacheBytes: 32 * MIB,
 };
 

@@ -157,6 +157,7 @@ export class Group {
     const options = {
       id,
       heartbeatTicks: 1,
+      idleHeartbeatTicks: 1,
       electionTicks: ELECTION_TICKS,
       timeoutFraction: () => fraction,
       maxAppendBytes: 4096,

@@ -18,6 +18,15 @@ test('a write costs one append and one answer; the commit index rides on the nex
   expect(group.node('b').values).toEqual(['x', 'y', 'z']);
 });
 
+test('an idle leader beats more slowly, but not before it has told of the last commit', () => {
+  const group = Group.led('ab', { idleHeartbeatTicks: 4 });
+  group.tick(8);
+  expect(group.transcript(/^a/)).toHaveLength(2);
+  group.propose('a', 'x');
+  group.tick();
+  expect(group.node('b').values).toEqual(['x']);
+});
+
 test('only synced copies count, the leader’s included', () => {
   const group = Group.led('abc');
   const [a, b, c] = group.all;
@@ -131,7 +140,7 @@ test('a read asks only as many voters as a quorum needs, and one round serves al
 });
 
 test('a read that gets no answer asks everyone at the next tick, and later reads avoid the silent voter', () => {
-  const group = Group.led('abc', { heartbeatTicks: 4 });
+  const group = Group.led('abc', { heartbeatTicks: 4, idleHeartbeatTicks: 4 });
   const { raft } = group.node('a');
   group.isolate('b');
   const first = raft.requestRead();
