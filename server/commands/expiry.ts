@@ -12,18 +12,10 @@ import { ONE_KEY } from './key-positions.ts';
 const CONDITIONS = ['NX', 'XX', 'GT', 'LT'] as const;
 type Condition = (typeof CONDITIONS)[number];
 
-/** Redis trims these from the end of an error. */
-function withoutFinalLineBreaks(text: string): string {
-  let end = text.length;
-  while (text[end - 1] === '\r' || text[end - 1] === '\n') end--;
-  return text.slice(0, end);
-}
-
 function parseConditions(args: readonly Buffer[]): Condition[] {
   const conditions = args.slice(3).map((arg) => {
     const condition = wordAmong(arg, CONDITIONS);
-    if (condition === undefined)
-      throw new ReplyError(`ERR Unsupported option ${withoutFinalLineBreaks(quotable(arg))}`);
+    if (condition === undefined) throw new ReplyError(`ERR Unsupported option ${quotable(arg)}`);
     return condition;
   });
   if (conditions.includes('NX') && conditions.some((condition) => condition !== 'NX')) {

@@ -77,7 +77,7 @@ export class ReplyWriter implements Reply {
   }
 
   error(text: string): void {
-    this.#line(ERROR, oneLine(text));
+    this.#line(ERROR, oneLine(withoutFinalLineBreaks(text)));
     this.onError?.(text);
   }
 
@@ -198,6 +198,13 @@ export class ReplyWriter implements Reply {
     this.#start = 0;
     this.#buffer = buffer;
   }
+}
+
+/** Redis trims these from the end of an error. */
+function withoutFinalLineBreaks(text: string): string {
+  let end = text.length;
+  while (text[end - 1] === '\r' || text[end - 1] === '\n') end--;
+  return text.slice(0, end);
 }
 
 function oneLine(text: string): string {

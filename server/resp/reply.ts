@@ -9,7 +9,7 @@ export interface Reply {
   readonly protocol: Protocol;
   ok(): void;
   simple(text: string): void;
-  /** `text` starts with its code, as in `ERR syntax error`. Line breaks become spaces. */
+  /** `text` starts with its code, as in `ERR syntax error`. Line breaks are dropped at its end, and elsewhere become spaces. */
   error(text: string): void;
   integer(value: number | bigint): void;
   bulk(value: Buffer | string): void;

@@ -14,7 +14,7 @@ test.each<[string, (reply: Reply) => void, string, string]>([
   ['a map', (reply) => reply.map(2), '*4\r\n', '%2\r\n'],
   ['a set', (reply) => reply.set(0), '*0\r\n', '~0\r\n'],
   ['a push', (reply) => reply.push(3), '*3\r\n', '>3\r\n'],
-  ['an error with line breaks', (reply) => reply.error('ERR a\r\n+b'), '-ERR a  +b\r\n', '-ERR a  +b\r\n'],
+  ['an error with line breaks', (reply) => reply.error('ERR a\r\n+b\n'), '-ERR a  +b\r\n', '-ERR a  +b\r\n'],
 ])('%s has its form in each protocol', (_, write, resp2, resp3) => {
   expect([encodeReply(2, write).toString(), encodeReply(3, write).toString()]).toEqual([resp2, resp3]);
 });

@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { cleanUp } from '../../support/clean-up.ts';
 import { startRedis } from '../../support/redis-server.ts';
 import { connect } from './comparison.ts';
-import type { Family } from './family.ts';
+import { type Family, generatorsOf } from './family.ts';
 import { CHOSEN_FAMILIES, FAMILIES, LENGTH, SEED, SUBJECT_NAMES } from './settings.ts';
 import { type Subject, SUBJECTS } from './subjects.ts';
 import { type Clients, Workload } from './workload.ts';
@@ -33,7 +33,7 @@ describe.each(SUBJECT_NAMES)(`%s, seed ${SEED}`, (subjectName) => {
     const workload = new Workload(FAMILIES, SEED * 8 + protocol * 2 + Number(subjectName === 'follower'));
     workload.comparison.title = `${title} in RESP${protocol} on ${subjectName}, DIFFERENTIAL_SEED=${SEED}`;
     const clients = await open(protocol);
-    await workload.comparison.run(clients[0], [['FLUSHALL']]);
+    await workload.comparison.run(clients[0], [['FLUSHALL'], ['SCRIPT', 'FLUSH'], ['FUNCTION', 'FLUSH']]);
     return [workload, clients];
   }
 
@@ -44,7 +44,9 @@ describe.each(SUBJECT_NAMES)(`%s, seed ${SEED}`, (subjectName) => {
       await workload.run(clients, [family], LENGTH * sizeOf(family));
       for (const command of workload.succeeded) succeeded.add(command);
     }
-    const alwaysRefused = Object.keys(family.commands).filter((command) => !succeeded.has(command));
+    const alwaysRefused = generatorsOf(family).flatMap(([command, { alwaysFails }]) =>
+      alwaysFails || succeeded.has(command) ? [] : command,
+    );
     expect(alwaysRefused, 'generators that made only errors').toEqual([]);
   });
 

@@ -14,6 +14,8 @@ export interface Generator {
    * documented difference. `command[0]` is the name.
    */
   avoid?(command: readonly string[]): boolean;
+  /** It has no answer but an error here. Any other generator that makes only errors fails the test. */
+  alwaysFails?: boolean;
   /** Keeps it out of generated transactions. */
   outsideMulti?: boolean;
 }

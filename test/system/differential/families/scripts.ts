@@ -64,7 +64,7 @@ export default {
     'SCRIPT LOAD': (g) => g.pick(...KNOWN_SCRIPTS, script(g)),
     'SCRIPT EXISTS': (g) => g.many(1, 3, () => knownSha(g)),
     'SCRIPT FLUSH': { args: flushMode, weight: 0.2 },
-    'SCRIPT KILL': { args: () => [], weight: 0.1 },
+    'SCRIPT KILL': { args: () => [], weight: 0.1, alwaysFails: true },
     FCALL: { args: (g) => [functionName(g), keysAndArguments(g)], weight: 2 },
     FCALL_RO: (g) => [functionName(g), keysAndArguments(g)],
     'FUNCTION LOAD': { args: (g) => [g.chance(0.7) && 'REPLACE', g.fixed(library(g))], weight: 3 },
@@ -75,7 +75,7 @@ export default {
     'FUNCTION DELETE': (g) => g.pick(...LIBRARIES),
     'FUNCTION FLUSH': { args: flushMode, weight: 0.2 },
     'FUNCTION STATS': { args: () => [], weight: 0.3 },
-    'FUNCTION KILL': { args: () => [], weight: 0.1 },
+    'FUNCTION KILL': { args: () => [], weight: 0.1, alwaysFails: true },
   },
   exempt: {
     'SCRIPT DEBUG': 'Firkin has no debugger, and Redis refuses even NO in a pipeline. See commands/scripts.test.ts.',
@@ -88,7 +88,7 @@ export default {
     },
     'a replaced function runs at once'(g) {
       const load = (): Args => ['FUNCTION', 'LOAD', 'REPLACE', `#!lua name=own\n${registration(g, 'own')}`];
-      const call = ['FCALL', 'own', keysAndArguments(g)];
+      const call = [g.pick('FCALL', 'FCALL_RO'), 'own', keysAndArguments(g)];
       return [load(), call, load(), call];
     },
   },
