@@ -9,6 +9,8 @@ import { Writer, type Endpoint } from './writer.ts';
 const BASE_SPEC = {
   imagePullPolicy: 'Never',
   service: { type: 'NodePort' },
+  // On a busy machine a process may not run for a second, which is no failure of the leader.
+  settings: { 'election-timeout-ms': 3000 },
   resources: { requests: { cpu: '10m', memory: '128Mi' }, limits: { memory: '512Mi' } },
 };
 
@@ -17,7 +19,7 @@ export function resource(name: string, spec: object, labels = {}) {
 }
 
 /** A ready cluster named `db` in a new namespace, and a client that writes to it through the Service. */
-export async function startCluster(prefix: string, spec: object = {}) {
+export async function startCluster(prefix: string, spec: Record<string, unknown> = {}) {
   const cluster = new Cluster(await Namespace.create(prefix));
   await cluster.apply(spec);
   await cluster.ready();
@@ -34,8 +36,14 @@ export class Cluster {
     this.name = name;
   }
 
-  async apply(spec: object = {}, labels = {}): Promise<void> {
-    await this.namespace.apply(resource(this.name, { ...BASE_SPEC, ...spec }, labels));
+  async apply(spec: Record<string, unknown> = {}, labels = {}): Promise<void> {
+    await this.namespace.apply(
+      resource(
+        this.name,
+        { ...BASE_SPEC, ...spec, settings: { ...BASE_SPEC.settings, ...(spec.settings as object) } },
+        labels,
+      ),
+    );
   }
 
   async patch(spec: object): Promise<void> {
@@ -116,6 +124,13 @@ export class Cluster {
   /** Ends the member's process with SIGKILL, so that it hands nothing over. */
   async kill(pod: string): Promise<void> {
     await killPod(await this.namespace.get('pod', pod));
+  }
+
+  /** Kills a pod, and keeps it away until `namespace.limitPods(undefined)`. */
+  async takeDown(pod: string): Promise<void> {
+    await this.namespace.limitPods(0);
+    await this.kill(pod);
+    await this.namespace.kubectl('delete', 'pod', pod, '--force', '--grace-period=0');
   }
 
   async endpoint(service = this.name): Promise<Endpoint> {

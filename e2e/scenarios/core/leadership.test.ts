@@ -3,7 +3,7 @@ import { startCluster } from '../../support/cluster.ts';
 import { consistently, eventually } from '../../support/waiting.ts';
 
 test('leaders go where the spec says, come back after a failover, and then stay', async () => {
-  const { cluster, writer } = await startCluster('leadership');
+  const { cluster, namespace, writer } = await startCluster('leadership');
   const leadersBecome = (pods: string[]) => eventually(async () => expect(await cluster.shardLeaders()).toEqual(pods));
 
   await cluster.patch({ leadership: { placement: 'Spread' } });
@@ -18,8 +18,9 @@ test('leaders go where the spec says, come back after a failover, and then stay'
   await leadersBecome(pinned);
   await writer.expectUndisturbed();
 
-  await cluster.kill('db-1');
+  await cluster.takeDown('db-1');
   await eventually(async () => expect(await cluster.shardLeaders()).not.toContain('db-1'));
+  await namespace.limitPods(undefined);
   await leadersBecome(pinned);
   await cluster.reports('Progressing', { status: 'False' });
   const moves = await cluster.events(/^Moving/);

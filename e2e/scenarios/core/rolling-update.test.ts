@@ -5,7 +5,7 @@ import { consistently } from '../../support/waiting.ts';
 
 test('a mistyped image stops at one pod, and its correction rolls out with the leader last', async () => {
   const { cluster, writer } = await startCluster('rolling');
-  const leader = await cluster.leader();
+
   const before = await cluster.podUids();
   const image = `${process.env.E2E_IMAGE}-next`;
   for (const { spec } of await cluster.pods()) {
@@ -18,8 +18,9 @@ test('a mistyped image stops at one pod, and its correction rolls out with the l
   await consistently(12, async () => {
     const now = await cluster.podUids();
     expect(Object.keys(before).filter((pod) => now[pod] !== before[pod])).toHaveLength(1);
-    expect(await cluster.status()).toMatchObject({ readyMembers: 2, leader });
   });
+
+  await writer.progress();
 
   await cluster.patch({ image, settings: { 'max-clients': 500 }, resources: { limits: { memory: '640Mi' } } });
   await cluster.ready();

@@ -11,9 +11,7 @@ test('a failover needs no operator', async ({ onTestFinished }) => {
   await cluster.reaches({ leader: 'db-1' });
   await stopOperator();
 
-  await namespace.limitPods(2);
-  await cluster.kill('db-1');
-  await namespace.kubectl('delete', 'pod', 'db-1', '--force', '--grace-period=0');
+  await cluster.takeDown('db-1');
   await writer.expectNoLoss();
   expect(await cluster.shardLeaders()).not.toContain('db-1');
 
