@@ -45,12 +45,12 @@ export class Namespace {
     };
     if (count === undefined) {
       await this.kubectl('delete', 'resourcequota', 'pods');
-      // The StatefulSet controller backs off after a refusal, and a change makes it try at once.
-      await this.kubectl('annotate', 'statefulset', '--all', '--overwrite', `retry=${Date.now()}`);
-      return;
+    } else {
+      await this.apply(quota);
+      await this.kubectl('wait', 'resourcequota/pods', `--for=jsonpath={.status.hard.pods}=${count}`, '--timeout=2m');
     }
-    await this.apply(quota);
-    await this.kubectl('wait', 'resourcequota/pods', `--for=jsonpath={.status.hard.pods}=${count}`, '--timeout=2m');
+    // The StatefulSet controller backs off after a refusal, and a change makes it try at once.
+    await this.kubectl('annotate', 'statefulset', '--all', '--overwrite', `retry=${Date.now()}`);
   }
 
   async #saveLogs(): Promise<void> {

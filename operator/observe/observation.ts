@@ -48,8 +48,8 @@ export interface Slot {
 export interface ObservedPod {
   readonly uid: string;
   readonly ip: string | undefined;
-  /** Whether its process runs. */
-  readonly running: boolean;
+  /** Since when its process has run, if it does. */
+  readonly runningSinceMs: number | undefined;
   readonly terminating: boolean;
   /** Made from an older template. */
   readonly outdated: boolean;

@@ -35,11 +35,12 @@ export interface PodContext {
 
 export function observePod(pod: Stored<V1Pod>, { revision, cordonedNodes, nowMs }: PodContext): ObservedPod {
   const ready = pod.status?.conditions?.find(({ type, status }) => type === 'Ready' && status === 'True');
+  const running = pod.status?.containerStatuses?.find(({ name }) => name === CONTAINER)?.state?.running;
   const terminating = pod.metadata.deletionTimestamp !== undefined;
   return {
     uid: pod.metadata.uid,
     ip: pod.status?.podIP,
-    running: pod.status?.containerStatuses?.some(({ name, state }) => name === CONTAINER && state?.running) ?? false,
+    runningSinceMs: running && Date.parse(running.startedAt ?? ''),
     terminating,
     outdated: revision !== undefined && pod.metadata.labels?.['controller-revision-hash'] !== revision,
     cordoned: cordonedNodes.has(pod.spec?.nodeName ?? ''),

@@ -5,6 +5,13 @@ import type { View } from './view.ts';
 /** Past this, members that answer and have no leader are taken to be cut off from a majority. */
 const ELECTION_GRACE_MS = 30_000;
 
+function isElectionOverdue({ cluster, observation, own }: View): boolean {
+  const lost = cluster.status.conditions?.find(({ type, status }) => type === 'Available' && status === 'False');
+  if (!lost) return false;
+  const starts = own.map(({ pod }) => pod?.runningSinceMs ?? observation.nowMs);
+  return observation.nowMs - Math.max(Date.parse(lost.lastTransitionTime), ...starts) > ELECTION_GRACE_MS;
+}
+
 /** Why a cluster that was formed does not serve every shard. It is reported, and never forced. */
 export function outage(view: View): Wait | undefined {
   if (view.clusterId === undefined || view.groups.length > 0) return undefined;
@@ -19,10 +26,7 @@ export function outage(view: View): Wait | undefined {
     );
   }
   // Without a leader each member's configuration may be stale, so it is enough that one of them could elect.
-  const since = view.cluster.status.conditions?.find(({ type, status }) => type === 'Available' && status === 'False');
-  const overdue =
-    since !== undefined && view.observation.nowMs - Date.parse(since.lastTransitionTime) > ELECTION_GRACE_MS;
-  if (!overdue && view.own.some((slot) => view.couldElect(slot)))
+  if (!isElectionOverdue(view) && view.own.some((slot) => view.couldElect(slot)))
     return wait('Electing', 'Waiting for every shard to elect a leader');
   const ways = [
     ...(silent.length > 0 ? [`bring back ${names(silent)}`] : []),

@@ -79,7 +79,9 @@ export class View {
   down(slot: Slot): boolean {
     if (slot.member || slot.pod?.readySinceMs !== undefined) return false;
     // Where no leader can say, a process that runs may be about to vote.
-    return this.groups.length === 0 ? !slot.pod?.running : !this.entriesAt(slot).some(({ live }) => live);
+    return this.groups.length === 0
+      ? slot.pod?.runningSinceMs === undefined
+      : !this.entriesAt(slot).some(({ live }) => live);
   }
 
   /** Whether it is to leave the groups. */

@@ -21,6 +21,8 @@ test('an empty pod 0 starts no second cluster while its peers are away, even for
 
   // The new resource knows no cluster ID, and does not even want the peers.
   await cluster.delete();
+  // The quota counts the pod until its controller has seen it go.
+  await namespace.kubectl('wait', 'resourcequota/pods', '--for=jsonpath={.status.used.pods}=0', '--timeout=5m');
   await cluster.apply({ members: 1 });
   await staysBlank();
   await cluster.reports('Ready', { status: 'False', reason: 'Forming' });

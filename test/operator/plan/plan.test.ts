@@ -304,6 +304,21 @@ describe('compaction', () => {
   });
 });
 
+test('members that have just come back after a long outage are electing, and not reported as a lost quorum', () => {
+  const world = World.settled();
+  world.crash('db-0', 'db-1', 'db-2');
+  world.settle();
+  for (const place of world.places) place.pod = undefined;
+  world.heal();
+  world.tick();
+  world.groups.advance = () => undefined;
+  world.tick();
+  world.reconcile();
+  expect(world.condition('Available').reason).toBe('Electing');
+  world.settle();
+  expect(world.condition('Available').reason).toBe('QuorumLost');
+});
+
 test('the status of a cluster at rest does not change', () => {
   const world = World.settled();
   const before = world.cluster.status;

@@ -24,7 +24,14 @@ interface Place {
   pool: 'voters' | 'readers';
   ordinal: number;
   address: string;
-  pod?: { uid: string; image: string; running: boolean; terminating: boolean; readySinceMs?: number };
+  pod?: {
+    uid: string;
+    image: string;
+    createdMs: number;
+    running: boolean;
+    terminating: boolean;
+    readySinceMs?: number;
+  };
   volume?: { uid: string; size: string; terminating: boolean; owned: boolean; member: Member };
   /** The process cannot run. */
   crashed?: boolean;
@@ -166,7 +173,7 @@ export class World {
         owned: false,
         member: new Member(this.#next(), place.address),
       };
-      place.pod = { uid: this.#next(), image: set.image, running: false, terminating: false };
+      place.pod = { uid: this.#next(), image: set.image, createdMs: this.nowMs, running: false, terminating: false };
     }
   }
 
@@ -197,7 +204,7 @@ export class World {
         address,
         pod: pod && {
           ...pod,
-          running: pod.running && !crashed,
+          runningSinceMs: pod.running && !crashed ? pod.createdMs : undefined,
           cordoned,
           outdated: pool in sets && pod.image !== sets[pool].image,
           problem: pod.image === BAD_IMAGE ? 'its image cannot be pulled' : undefined,
