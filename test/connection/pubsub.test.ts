@@ -118,3 +118,14 @@ describe('keyspace notifications', () => {
     expect(await next(listener)).toEqual(['message', '__keyevent@0__:set', 'after']);
   });
 });
+
+test('a member without a quorum still delivers messages, and answers INFO and CONFIG GET', async () => {
+  const [lonely, ...others] = cluster.members;
+  await Promise.all(others.map((member) => member.kill()));
+  await eventually(async () => !(await lonely.status()).ready);
+  const listener = await subscriber(lonely, 'SUBSCRIBE', 'alone');
+  expect(await callOnce(lonely.port, 'PUBLISH', 'alone', 'still here')).toBe(1);
+  expect(await next(listener)).toEqual(['message', 'alone', 'still here']);
+  expect(await callOnce(lonely.port, 'INFO')).toContain('member_ready:0');
+  expect(await callOnce(lonely.port, 'CONFIG', 'GET', 'databases')).toEqual(['databases', '16']);
+});
