@@ -21,6 +21,8 @@ export interface Place {
   readonly type: KeyType;
   /** Whether it takes what it finds, so that those behind it have to wait for it. */
   readonly consumes: boolean;
+  /** The consumer group that it reads for, as Latin-1. */
+  readonly group: string | undefined;
   /** It keeps its seniority when the leader changes. */
   readonly waitedMs: number;
 }
@@ -178,11 +180,19 @@ export class WaitLists implements ChangeListener {
     const ref = store.find(databaseSpaces(store)[queue.db], queue.key);
     const type = ref === ABSENT ? undefined : typeOfKind(store.kindOf(ref));
     const nowMs = this.#clock.monotonicMs();
+    // A stream does not go when it is read, so its type says nothing. But what a group's first reader has not found,
+    // the others would find only by taking an entry that came meanwhile, out of turn.
+    const triedGroups = new Set<string | undefined>();
     for (const waiter of queue.waiters) {
       const { place, call } = waiter;
+      const hasTried = waiter.tried.get(queue) === queue.version;
+      if (triedGroups.has(place.group)) continue;
+      if (hasTried && place.group !== undefined && (call !== undefined || waiter.turnEndsMs > nowMs)) {
+        triedGroups.add(place.group);
+      }
       // A consumer group's reader has to hear that its stream is gone.
       const concerned = type === place.type || (place.type === 'stream' && place.consumes);
-      if (!concerned || waiter.tried.get(queue) === queue.version) continue;
+      if (!concerned || hasTried) continue;
       if (call !== undefined) {
         for (const each of waiter.tried.keys()) waiter.tried.set(each, each.version);
         waiter.call = undefined;

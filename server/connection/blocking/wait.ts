@@ -1,4 +1,5 @@
 import { CallError, ignoreCallError } from '../../cluster/peers/procedure.ts';
+import { isWord } from '../../commands/arguments.ts';
 import type { Group } from '../../commands/command.ts';
 import type { Timer } from '../../host/clock.ts';
 import type { KeyType } from '../../keyspace/layout.ts';
@@ -27,20 +28,21 @@ export class Wait {
   #ending: Ending | undefined;
   #wake: (() => void) | undefined;
 
-  constructor(services: Services, db: number, { request: { command }, keys, timeoutMs }: Parked) {
+  constructor(services: Services, db: number, { request: { command, args }, keys, timeoutMs }: Parked) {
     const { member, host, counters } = services;
     this.#services = services;
     this.#sinceMs = host.clock.monotonicMs();
     const id = `${member.incarnation}.${++counters.blockedCommands}`;
     const type = (command && TYPES[command.group]) ?? 'list';
     const consumes = command?.readsOnly !== true;
+    const group = type === 'stream' && consumes ? groupIn(args) : undefined;
     const keysByShard = new Map<number, string[]>();
     for (const key of keys) {
       const shard = member.routing.shardOf(key);
       if (!keysByShard.has(shard)) keysByShard.set(shard, []);
       keysByShard.get(shard)?.push(key.toString('latin1'));
     }
-    this.#places = [...keysByShard].map(([shard, names]) => ({ shard, id, db, keys: names, type, consumes }));
+    this.#places = [...keysByShard].map(([shard, names]) => ({ shard, id, db, keys: names, type, consumes, group }));
     if (timeoutMs > 0) this.#timeOutAfter(timeoutMs);
   }
 
@@ -95,4 +97,9 @@ export class Wait {
     }
     this.#asking.delete(place.shard);
   }
+}
+
+/** Of XREADGROUP's options only GROUP takes anything but a number, so the first such word is the option. */
+function groupIn(args: readonly Buffer[]): string {
+  return args[args.findIndex((arg) => isWord(arg, 'GROUP')) + 1].toString('latin1');
 }
