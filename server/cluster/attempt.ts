@@ -40,11 +40,15 @@ export class Attempt implements Scope {
   /** The shards in use, each with its savepoint. The arrays are reused, and only the counts reset. */
   readonly #shards: Shard[] = [];
   readonly #savepoints: number[] = [];
+  /** The same, from before any work that `proceed` has kept. */
+  readonly #firstSavepoints: number[] = [];
   #shardCount = 0;
+  #keptShards = 0;
   /** Every access, the one that was refused included. */
   readonly #targets: Target[] = [];
   readonly #targetShards: number[] = [];
   #targetCount = 0;
+  #keptTargets = 0;
 
   constructor(host: Host, routing: Routing, participants: Participants, publisher: Publisher) {
     this.#host = host;
@@ -62,14 +66,31 @@ export class Attempt implements Scope {
     return this.#shardCount;
   }
 
+  /** The size of all that has been written, the work that `proceed` has kept included. */
+  get sizeBytes(): number {
+    let sizeBytes = 0;
+    for (let at = 0; at < this.#shardCount; at++) {
+      sizeBytes += this.#shards[at].store.savepoint() - this.#firstSavepoints[at];
+    }
+    return sizeBytes;
+  }
+
   begin(transaction: Transaction | undefined, stale: boolean, blockingReads: boolean): void {
-    this.nowMs = this.#host.clock.wallMs();
     this.stale = stale;
-    this.outbox = undefined;
-    this.usedShared = false;
     this.#transaction = transaction;
     this.#blockingReads = blockingReads;
     this.#shardCount = this.#targetCount = 0;
+    this.proceed();
+  }
+
+  /** Keeps what has run so far, for `handTo`, and starts other work on top of it that can be undone by itself. */
+  proceed(): void {
+    this.nowMs = this.#host.clock.wallMs();
+    this.outbox = undefined;
+    this.usedShared = false;
+    this.#keptShards = this.#shardCount;
+    this.#keptTargets = this.#targetCount;
+    for (let at = 0; at < this.#shardCount; at++) this.#savepoints[at] = this.#shards[at].store.savepoint();
   }
 
   /** Lets go of the keys, each of which keeps a whole chunk of a client's input alive. */
@@ -130,6 +151,8 @@ export class Attempt implements Scope {
 
   undo(): void {
     for (let at = 0; at < this.#shardCount; at++) this.#shards[at].store.rollbackTo(this.#savepoints[at]);
+    this.#shardCount = this.#keptShards;
+    while (this.#targetCount > this.#keptTargets) this.#targets[--this.#targetCount] = undefined;
   }
 
   /** Keeps the attempt as it stands: one shard's writes, or reads of any number of shards. */
@@ -145,9 +168,10 @@ export class Attempt implements Scope {
   handTo(transaction: Transaction): Map<number, Buffer> {
     const effects = new Map<number, Buffer>();
     for (let at = 0; at < this.#shardCount; at++) {
-      effects.set(this.#shards[at].number, this.#shards[at].store.recordsSince(this.#savepoints[at]));
+      const { number, store } = this.#shards[at];
+      effects.set(number, store.recordsSince(this.#firstSavepoints[at]));
+      store.rollbackTo(this.#firstSavepoints[at]);
     }
-    this.undo();
     const unlocked = new Claims();
     for (let at = 0; at < this.#targetCount; at++) {
       const name = nameOf(this.#targets[at]);
@@ -165,7 +189,9 @@ export class Attempt implements Scope {
    * another key each time, so it gets the whole shard.
    */
   widen(claims: Claims): void {
-    for (let at = 0; at < this.#targetCount; at++) claims.add(this.#targetShards[at], nameOf(this.#targets[at]));
+    for (let at = this.#keptTargets; at < this.#targetCount; at++) {
+      claims.add(this.#targetShards[at], nameOf(this.#targets[at]));
+    }
     if (this.#transaction !== undefined) claims.add(this.#targetShards[this.#targetCount - 1]);
   }
 
@@ -179,7 +205,8 @@ export class Attempt implements Scope {
     while (at < this.#shardCount && this.#shards[at] !== shard) at++;
     if (at === this.#shardCount) {
       this.#shards[at] = shard;
-      this.#savepoints[this.#shardCount++] = shard.store.savepoint();
+      this.#savepoints[at] = this.#firstSavepoints[at] = shard.store.savepoint();
+      this.#shardCount++;
       if (this.#blockingReads) shard.store.blockingReads = true;
     }
     return shard.store;

@@ -1,14 +1,16 @@
 import { ColdRead, DamagedRecordError } from '../bitcask/errors.ts';
 import { messageOf } from '../host/assert.ts';
 import type { Host } from '../host/host.ts';
+import type { Turn } from '../host/turn.ts';
 import { Abort } from '../resp/reply.ts';
 import { Hold } from '../shard/hold.ts';
 import { type Attempt, OUT_OF_SCOPE } from './attempt.ts';
 import { Claims } from './commit/claims.ts';
+import { GroupCommit, SHARED_TRANSACTION_BYTES } from './commit/group-commit.ts';
 import { keyOfLock, WHOLE } from './commit/locks.ts';
 import { Transaction } from './commit/transaction.ts';
 import type { Peers } from './peers/peers.ts';
-import { CallError } from './peers/procedure.ts';
+import { CallError, ignoreCallError } from './peers/procedure.ts';
 import type { Routing } from './routing.ts';
 
 /** After this many waits for the disk, a command reads the rest on the event loop, so that it does end. */
@@ -17,6 +19,11 @@ const MAX_COLD_READS = 4096;
 /** When a tick is this late, work waits for it. So slow commands, however many, leave room for heartbeats. */
 const TICK_OVERDUE_MS = 150;
 
+/** How much waiting work shares a transaction, and how often one piece tries that before it takes locks of its own. */
+const MAX_CONVOY = 256;
+const MAX_RIDES = 3;
+
+const CLIENT_GONE = 'TRYAGAIN the client has gone';
 const DISK_FULL = 'OOM the disk is full: only reads and deletes are served until there is room';
 
 /** Something to run as one atomic step. `execute` ends with exactly one call of `done` or `fail`. */
@@ -39,8 +46,22 @@ export interface Work {
   fail(error: string): void;
 }
 
+/** What stood in an attempt's way: a value on a slow disk, or the locks that the next attempt needs. */
+type Obstacle = ColdRead | Claims;
+
+/** The convoy did not get its locks, and each rider has to ask for its own. */
+const ALONE = 'alone';
+
+interface Rider {
+  readonly work: Work;
+  readonly claims: Claims;
+  /** With undefined, the work is over. */
+  readonly leave: (obstacle: Obstacle | typeof ALONE | undefined) => void;
+}
+
 export interface ExecutorParts {
   readonly host: Host;
+  readonly turn: Turn;
   readonly attempt: Attempt;
   readonly peers: Peers;
   readonly routing: Routing;
@@ -59,11 +80,15 @@ export class Executor {
   readonly counters = { transactions: 0, coldReads: 0 };
   readonly #parts: ExecutorParts;
   readonly #attempt: Attempt;
+  readonly #groupCommit: GroupCommit;
+  /** It is being driven whenever it is not empty. */
+  readonly #convoy: Rider[] = [];
   #tickOverdueMs = Infinity;
 
   constructor(parts: ExecutorParts) {
     this.#parts = parts;
     this.#attempt = parts.attempt;
+    this.#groupCommit = new GroupCommit(parts.turn, () => this.#begin());
   }
 
   /** Returns a promise only if the work could not run at once. */
@@ -74,6 +99,8 @@ export class Executor {
   }
 
   tick(): void {
+    // A lease may end at a tick. Work that joined after that would hide the loss of the earlier locks.
+    this.#groupCommit.flush();
     this.#tickOverdueMs = this.#parts.host.clock.monotonicMs() + TICK_OVERDUE_MS;
   }
 
@@ -81,39 +108,54 @@ export class Executor {
     return this.#parts.host.clock.monotonicMs() > this.#tickOverdueMs;
   }
 
-  /** Returns what stood in the way: a value on a slow disk, or the locks that the next attempt needs. */
-  #try(work: Work, transaction: Transaction | undefined, blockingReads: boolean): ColdRead | Claims | undefined {
+  #try(work: Work, transaction: Transaction | undefined, blockingReads: boolean): Obstacle | undefined {
     const attempt = this.#attempt;
     attempt.begin(transaction, work.stale && transaction === undefined, blockingReads);
     let wrote: boolean;
     try {
-      work.run();
-      wrote = attempt.wrote();
-      if (wrote && work.mayGrow && this.#parts.disk.full) throw new Abort(DISK_FULL);
+      wrote = this.#run(work);
     } catch (thrown) {
-      return this.#abandon(work, transaction, thrown);
+      const obstacle = this.#abandon(work, transaction?.claims ?? new Claims(), thrown);
+      attempt.end();
+      if (!(obstacle instanceof ColdRead)) transaction?.abort();
+      return obstacle;
     }
+    let hold: Hold;
+    if (transaction !== undefined) hold = this.#commit(transaction, new Hold());
     // A write that rests on a read of another shard is as much a cross-shard command as a write to both.
-    const crossShard = transaction !== undefined || (wrote && attempt.breadth > 1);
-    const hold = crossShard ? this.#commit(transaction ?? this.#begin()) : attempt.hold();
-    attempt.outbox?.sendAfter(hold);
-    // Others read the cluster-wide state from their replicas, so they hear of a change before its author does.
-    if (wrote && attempt.usedShared) hold.wait({ onSettled: () => this.#parts.routing.shards[0].announceCommit() });
+    else hold = wrote && attempt.breadth > 1 ? this.#groupCommit.add(attempt) : attempt.hold();
     attempt.end();
-    work.done(hold, wrote);
+    this.#keep(work, hold, wrote);
     return undefined;
   }
 
-  #abandon(work: Work, transaction: Transaction | undefined, thrown: unknown): ColdRead | Claims | undefined {
-    const claims = thrown === OUT_OF_SCOPE ? (transaction?.claims ?? new Claims()) : undefined;
-    if (claims !== undefined) this.#attempt.widen(claims);
+  /** Returns whether it wrote. */
+  #run(work: Work): boolean {
+    work.run();
+    const wrote = this.#attempt.wrote();
+    if (wrote && work.mayGrow && this.#parts.disk.full) throw new Abort(DISK_FULL);
+    return wrote;
+  }
+
+  #keep(work: Work, hold: Hold, wrote: boolean): void {
+    const { outbox, usedShared } = this.#attempt;
+    outbox?.sendAfter(hold);
+    // Others read the cluster-wide state from their replicas, so they hear of a change before its author does.
+    if (wrote && usedShared) hold.wait({ onSettled: () => this.#parts.routing.shards[0].announceCommit() });
+    work.done(hold, wrote);
+  }
+
+  /** Undoes the work, and fails it unless another attempt can help. If more locks can, they are added to `claims`. */
+  #abandon(work: Work, claims: Claims, thrown: unknown): Obstacle | undefined {
+    if (thrown === OUT_OF_SCOPE) this.#attempt.widen(claims);
     this.#attempt.undo();
-    this.#attempt.end();
     work.undo();
     if (thrown instanceof ColdRead) return thrown;
-    transaction?.abort();
-    if (claims === undefined) work.fail(this.#errorFor(thrown));
-    else work.declare(claims);
+    if (thrown !== OUT_OF_SCOPE) {
+      work.fail(this.#errorFor(thrown));
+      return undefined;
+    }
+    work.declare(claims);
     return claims;
   }
 
@@ -125,12 +167,21 @@ export class Executor {
   }
 
   /** Each round widens the locks to one more whole shard or fetches a value, so the rounds are bounded. */
-  async #overcome(work: Work, first: ColdRead | Claims): Promise<void> {
+  async #overcome(work: Work, first: Obstacle): Promise<void> {
     const deadlineMs = this.#parts.host.clock.monotonicMs() + this.#parts.leaderWaitMs;
     let transaction: Transaction | undefined;
     const fetched = new Set<number>();
     let blockingReads = false;
-    for (let obstacle: ColdRead | Claims | undefined = first; obstacle !== undefined;) {
+    let rides = 0;
+    for (let obstacle: Obstacle | undefined = first; obstacle !== undefined;) {
+      if (obstacle instanceof Claims && this.#parts.routing.leadsAll && !blockingReads && rides++ < MAX_RIDES) {
+        const claims: Claims = obstacle;
+        const left: Obstacle | typeof ALONE | undefined = await this.#ride(work, claims);
+        if (left === ALONE) rides = MAX_RIDES;
+        obstacle = left === ALONE ? claims : left;
+        transaction = undefined;
+        continue;
+      }
       try {
         if (obstacle instanceof Claims) {
           transaction = await this.#lock(obstacle, deadlineMs);
@@ -141,7 +192,7 @@ export class Executor {
           if (fetched.size === 2) await this.#prefetch(work);
         }
         while (this.#tickIsOverdue()) await this.#parts.routing.changed.next();
-        if (work.cancelled) throw new Abort('TRYAGAIN the client has gone');
+        if (work.cancelled) throw new Abort(CLIENT_GONE);
       } catch (thrown) {
         transaction?.abort();
         work.fail(this.#errorFor(thrown));
@@ -149,6 +200,76 @@ export class Executor {
       }
       obstacle = this.#try(work, transaction, blockingReads);
     }
+  }
+
+  /**
+   * Joins the convoy: the work that waits for locks on a member that leads every shard. It takes its locks together,
+   * runs in order and commits as one transaction, so a hot key costs one commit for all who wait, not one for each.
+   */
+  #ride(work: Work, claims: Claims): Promise<Obstacle | typeof ALONE | undefined> {
+    return new Promise((leave) => {
+      if (this.#convoy.push({ work, claims, leave }) === 1) void this.#driveConvoy();
+    });
+  }
+
+  async #driveConvoy(): Promise<void> {
+    const convoy = this.#convoy;
+    while (convoy.length > 0) {
+      const claims = new Claims();
+      const claimants = convoy.slice(0, MAX_CONVOY);
+      for (const rider of claimants) claims.addAll(rider.claims);
+      const transaction = this.#begin();
+      try {
+        await transaction.lock(claims);
+      } catch (thrown) {
+        ignoreCallError(thrown);
+        transaction.abort();
+        // The lock that could not be had may concern only one of them.
+        for (const rider of convoy.splice(0)) rider.leave(ALONE);
+        return;
+      }
+      while (this.#tickIsOverdue()) await this.#parts.routing.changed.next();
+      convoy.unshift(...this.#runTogether(transaction, convoy.splice(0, MAX_CONVOY), claimants.length));
+    }
+  }
+
+  /** The locks are those of the first `claimants` riders, and may suit the later ones. Returns who has to wait on. */
+  #runTogether(transaction: Transaction, riders: readonly Rider[], claimants: number): Rider[] {
+    const attempt = this.#attempt;
+    const hold = new Hold();
+    const waiting: Rider[] = [];
+    attempt.begin(transaction, false, false);
+    for (const [at, rider] of riders.entries()) {
+      const { work, claims, leave } = rider;
+      if (at > 0 && (attempt.sizeBytes >= SHARED_TRANSACTION_BYTES || this.#tickIsOverdue())) {
+        waiting.push(rider);
+        continue;
+      }
+      if (work.cancelled) {
+        work.fail(CLIENT_GONE);
+        leave(undefined);
+        continue;
+      }
+      attempt.proceed();
+      let wrote: boolean;
+      try {
+        wrote = this.#run(work);
+      } catch (thrown) {
+        if (thrown !== OUT_OF_SCOPE || at < claimants) {
+          leave(this.#abandon(work, claims, thrown));
+        } else {
+          attempt.undo();
+          work.undo();
+          waiting.push(rider);
+        }
+        continue;
+      }
+      this.#keep(work, hold, wrote);
+      leave(undefined);
+    }
+    this.#commit(transaction, hold);
+    attempt.end();
+    return waiting;
   }
 
   /** Work that misses a second value is likely to miss the rest of its keys too. */
@@ -182,8 +303,7 @@ export class Executor {
     return new Transaction(`${incarnation}.${++this.counters.transactions}`, peers, routing);
   }
 
-  #commit(transaction: Transaction): Hold {
-    const hold = new Hold();
+  #commit(transaction: Transaction, hold: Hold): Hold {
     void transaction.commit(this.#attempt.handTo(transaction)).then((outcome) => hold.settle(outcome));
     return hold;
   }

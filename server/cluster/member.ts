@@ -101,7 +101,7 @@ export class Member implements PeerOwner, ShardSetEvents {
     };
     const attempt = (this.scope = new Attempt(host, routing, participants, publisher));
     const { incarnation, set } = this;
-    const executorParts = { host, attempt, peers, routing, disk: set, incarnation, ...options };
+    const executorParts = { host, turn: this.turn, attempt, peers, routing, disk: set, incarnation, ...options };
     this.executor = new Executor(executorParts);
     this.receipts = new Receipts(executorParts, this.executor);
     const petitionMs = Math.max(PETITION_MS, options.leaderWaitMs);

@@ -10,6 +10,13 @@ export class Claims {
     this.#byShard.set(shard, name === undefined || names === WHOLE ? WHOLE : names.add(name));
   }
 
+  addAll(other: Claims): void {
+    for (const [shard, names] of other.#byShard) {
+      if (names === WHOLE) this.add(shard);
+      else for (const name of names) this.add(shard, name);
+    }
+  }
+
   covers(shard: number, name?: string): boolean {
     const names = this.#byShard.get(shard);
     return names === WHOLE || (name !== undefined && names?.has(name) === true);
