@@ -5,7 +5,7 @@ import { afterEach, expect, test } from 'vitest';
 import { cleanUp, onCleanUp } from '../support/clean-up.ts';
 import { eventually } from '../support/eventually.ts';
 import { type FirkinMember, runFirkin, startFirkin } from '../support/firkin-member.ts';
-import type { RawClient } from '../support/raw-client.ts';
+import { decodeReply, type RawClient } from '../support/raw-client.ts';
 import { tempFolder } from '../support/temp-folder.ts';
 
 const VALUE_BYTES = 20_000;
@@ -44,13 +44,13 @@ async function fill(client: RawClient): Promise<number[]> {
 async function expectHolds(member: FirkinMember, numbers: readonly number[]) {
   const client = await member.connect();
   const replies = await client.pipeline(numbers.map((at) => ['GET', `key${at}`]));
-  expect(numbers.filter((at, index) => !String(replies[index]).includes(valueAt(at)))).toEqual([]);
+  expect(numbers.filter((at, index) => decodeReply(replies[index]) !== valueAt(at))).toEqual([]);
 }
 
 test('a full disk refuses writes, serves reads and a restart, and takes writes again after deletes', async () => {
-  const member = await startFirkin({ settings: { 'data-dir': smallFileSystem(256) } });
+  const member = await startFirkin({ settings: { 'data-dir': smallFileSystem(128) } });
   const written = await fill(await member.connect());
-  expect(written.length * VALUE_BYTES).toBeGreaterThan(64 * 2 ** 20);
+  expect(written.length * VALUE_BYTES).toBeGreaterThan(48 * 2 ** 20);
   await expectHolds(member, written);
 
   await member.kill();
@@ -64,6 +64,19 @@ test('a full disk refuses writes, serves reads and a restart, and takes writes a
   await member.stop();
   expect((await runFirkin(['verify', '--data-dir', member.dataDir])).code).toBe(0);
   await expectHolds(await (await member.start()).ready(), kept);
+});
+
+test('a small disk that is filled and emptied again and again goes on taking data', async () => {
+  const member = await startFirkin({ settings: { 'data-dir': smallFileSystem(64) } });
+  const client = await member.connect();
+  for (let round = 0; round < 5; round++) {
+    const written = await fill(client);
+    expect(written.length * VALUE_BYTES).toBeGreaterThan(8 * 2 ** 20);
+    await client.pipeline(written.map((at) => ['DEL', `key${at}`]));
+    await client.call('FIRKIN', 'COMPACT');
+    await eventually(async () => (await member.status()).shards.every(({ compaction }) => compaction.state === 'idle'));
+    await eventually(() => client.call('SET', 'again', 'accepted'));
+  }
 });
 
 test('when another program takes the last byte, nothing is lost, and writes resume once it gives it back', async () => {
