@@ -110,7 +110,7 @@ export class Machine {
   #replaceDisk(): void {
     const { random, plan, clock } = this.#world;
     const after = (delayMs: number, callback: () => void) => (this.process ?? clock).after(delayMs, callback);
-    this.disk = new SimulatedDisk({ random: random.fork(), clock: { after } });
+    this.disk = new SimulatedDisk({ random: random.fork(), clock: { after, block: (ms) => clock.block(ms) } });
     this.disk.latencyMs = plan.diskLatencyMs;
   }
 

@@ -157,6 +157,9 @@ export class Nemesis {
       case 'slow-disk':
         disk.latencyMs = random.pick([30, 300]);
         return lasting(`${name} slow`, () => (disk.latencyMs = plan.diskLatencyMs));
+      case 'slow-reads':
+        disk.readLatencyMs = 20;
+        return lasting(`${name} reads`, () => (disk.readLatencyMs = 0));
       case 'full-disk':
         this.diskWasFull = true;
         disk.capacityBytes = disk.usedBytes + random.between(0, 3000);

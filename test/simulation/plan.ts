@@ -18,6 +18,7 @@ export const FAULTS = [
   'garble-raft',
   'clock-jump',
   'slow-disk',
+  'slow-reads',
   'full-disk',
   'failed-sync',
   'corrupt-wal',
