@@ -142,10 +142,17 @@ async function steady(bench: Bench): Promise<void> {
       commands += requests;
     }
   };
-  const loadMs = await elapsedMs(() => Promise.all(firkin.ports.map(saturate)));
-  bench.report('Elections under full load through all three members', (await sumOfTerms(firkin)) - before, {
+  const showLogs = (): void => firkin.members.forEach(({ program }) => bench.log(program.stdout + program.stderr));
+  const loadMs = await elapsedMs(() => Promise.all(firkin.ports.map(saturate))).catch((error: unknown) => {
+    showLogs();
+    throw error;
+  });
+  const elections = (await sumOfTerms(firkin)) - before;
+  if (elections > 0) showLogs();
+  const peak = formatBytes(Math.max(...firkin.members.map(({ pid }) => residentBytes(pid, 'VmHWM'))));
+  bench.report('Elections under full load through all three members', elections, {
     target: { atMost: 0 },
-    detail: `${commands} commands in ${Math.round(loadMs / 1000)} s`,
+    detail: `${commands} commands in ${Math.round(loadMs / 1000)} s; the largest member peaked at ${peak}`,
   });
 }
 
