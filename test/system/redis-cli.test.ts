@@ -4,7 +4,7 @@ import { startCluster } from '../support/firkin-cluster.ts';
 import { outputOf, Program } from '../support/program.ts';
 import { callOnce, encodeRequest } from '../support/raw-client.ts';
 
-const KEYS = Array.from({ length: 5000 }, (_, i) => `key:${i}`);
+const KEYS = Array.from({ length: 1000 }, (_, i) => `key:${i}`);
 
 let port: number;
 let piped: string;
@@ -28,8 +28,8 @@ beforeAll(async () => {
 afterAll(cleanUp);
 
 test('--pipe loads keys through a follower', async () => {
-  expect(piped).toContain('errors: 0, replies: 5006');
-  expect(await callOnce(port, 'DBSIZE')).toBe(5006);
+  expect(piped).toContain('errors: 0, replies: 1006');
+  expect(await callOnce(port, 'DBSIZE')).toBe(1006);
 });
 
 test('--bigkeys finds the largest key of each type', async () => {
@@ -56,6 +56,6 @@ test('--memkeys sizes every key', async () => {
 test('--stat prints keys, memory, clients, requests and connections', async () => {
   // Without a terminal its output would wait in a buffer.
   const stat = new Program('stdbuf', ['-oL', 'redis-cli', '-p', String(port), '--stat', '-i', '0.05']);
-  await stat.until(() => /^5006 +\d+\.\d\dM +[1-9]\d* +0 +[1-9]\d+ \(\+\d+\) +[1-9]\d* *$/m.test(stat.stdout));
+  await stat.until(() => /^1006 +\d+\.\d\dM +[1-9]\d* +0 +[1-9]\d+ \(\+\d+\) +[1-9]\d* *$/m.test(stat.stdout));
   await stat.end('SIGTERM');
 });

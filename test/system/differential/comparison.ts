@@ -14,7 +14,8 @@ export interface Connections {
 
 const REPLY_TIMEOUT_MS = 30_000;
 const SHOWN_COMMANDS = 40;
-const SHOWN_CHARACTERS = 1500;
+/** Of each reply, from shortly before the first difference. */
+const SHOWN_BYTES = 800;
 const DATABASES = 16;
 
 export async function connect(port: number, protocol: 2 | 3): Promise<Send> {
@@ -155,7 +156,12 @@ export class Comparison {
       (earlier) =>
         keys.size === 0 || /^(FLUSHALL|FLUSHDB|SWAPDB)$/i.test(earlier[0]) || earlier.some((word) => keys.has(word)),
     );
-    const showReply = (frame?: Frame): string => quote(frame?.raw ?? '').slice(0, SHOWN_CHARACTERS);
+    const [wanted, got] = [expected?.raw ?? '', actual?.raw ?? ''];
+    let equalBytes = 0;
+    while (equalBytes < wanted.length && wanted[equalBytes] === got[equalBytes]) equalBytes++;
+    const from = Math.max(0, equalBytes - SHOWN_BYTES / 4);
+    const showReply = (raw: string): string =>
+      (from > 0 ? `from byte ${from}: ` : '') + quote(raw.slice(from, from + SHOWN_BYTES));
     throw new Error(
       [
         this.title,
@@ -163,8 +169,8 @@ export class Comparison {
         ...related.slice(-SHOWN_COMMANDS).map(show),
         `It is not true that ${rule}, at:`,
         show(command),
-        `Redis:  ${showReply(expected)}`,
-        `Firkin: ${showReply(actual)}`,
+        `Redis:  ${showReply(wanted)}`,
+        `Firkin: ${showReply(got)}`,
       ].join('\n'),
     );
   }

@@ -6,14 +6,17 @@ import { cleanUp } from '../../support/clean-up.ts';
 import { decodeReply, RawClient } from '../../support/raw-client.ts';
 import { startRedis } from '../../support/redis-server.ts';
 import { generateCommands } from './generated-commands.ts';
-
-const seed = Number(process.env.DIFFERENTIAL_SEED ?? 1) || Date.now() % 2 ** 31;
-const length = 150 * Number(process.env.DIFFERENTIAL_LENGTH ?? 60);
+import { LENGTH, SEED } from './settings.ts';
 
 /** Each server makes its own pick in SPOP, after which their sets would differ. */
 const COMPARED = new Set(
   DATA_COMMANDS.map(({ name }) => name).filter((name) => name !== 'spop' && !name.endsWith('publish')),
 );
+
+/** Redis leaves open which of several equal elements fall within the LIMIT of a SORT, and so which keys it misses. */
+function isCompared(words: string[]): boolean {
+  return COMPARED.has(words[0].toLowerCase()) && !/^sort(?=.* limit )(?=.* (alpha|by)\b)/is.test(words.join(' '));
+}
 
 /** How often and in what order a command looks missing keys up, and whether before it fails, is left open. */
 function essentials(events: string[], failed: boolean): string[] {
@@ -24,15 +27,15 @@ function essentials(events: string[], failed: boolean): string[] {
 
 afterEach(cleanUp);
 
-test(`every data command sends the keyspace notifications that Redis sends, in order (seed ${seed})`, async () => {
+test(`every data command sends the keyspace notifications that Redis sends, in order (seed ${SEED})`, async () => {
   const { port } = await startRedis({ 'notify-keyspace-events': 'KEAnm' });
   const [redis, listener] = [await RawClient.connect(port), await RawClient.connect(port)];
   await listener.call('PSUBSCRIBE', '*');
-  const db = await Fixture.open({ seed });
+  const db = await Fixture.open({ seed: SEED });
   db.nowMs = Date.now();
   db.keyspace.notifications.configure('KEAnm');
 
-  const commands = (await generateCommands(seed, length)).filter(([name]) => COMPARED.has(name.toLowerCase()));
+  const commands = (await generateCommands(SEED, 150 * LENGTH)).filter(isCompared);
   const argsOf = (words: string[]): Buffer[] => words.map((word) => Buffer.from(word, 'latin1'));
   // In a transaction nothing blocks.
   await redis.pipeline(commands.flatMap((words) => [['MULTI'], argsOf(words), ['EXEC'], ['PUBLISH', 'end', '']]));
