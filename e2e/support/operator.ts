@@ -24,6 +24,14 @@ export async function leadingOperator(): Promise<string> {
   return lease.spec.holderIdentity.split('_')[0];
 }
 
+/** How often each pod that stays has crashed. */
+export async function operatorRestarts(): Promise<number[]> {
+  const { items } = await kubectlJson('get', 'pods', ...PODS);
+  return items
+    .filter(({ metadata }) => !metadata.deletionTimestamp)
+    .map(({ status }) => status.containerStatuses[0].restartCount);
+}
+
 export function operatorLog(): Promise<string> {
   return kubectl('logs', ...PODS, '--tail=-1', '--prefix');
 }

@@ -31,7 +31,9 @@ export async function runWatch(api: KubernetesApi, watch: Watch, log: Logger, si
   async function follow(attempt: AbortSignal): Promise<void> {
     const query = { ...watch.query, resourceVersion, allowWatchBookmarks: 'true', timeoutSeconds: `${WATCH_SECONDS}` };
     const input = await api.watch(watch.collection, query, attempt);
-    for await (const line of createInterface({ input })) {
+    // It repeats the stream's errors, also those that come after the loop has been left and no longer listens.
+    const lines = createInterface({ input }).on('error', () => undefined);
+    for await (const line of lines) {
       const event = JSON.parse(line) as WatchEvent;
       if (event.type === 'ERROR') throw new ApiError(event.object.code, event.object.message);
       failures = 0;

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { Cluster, startCluster, voters } from '../../support/cluster.ts';
-import { controlPlane, kubectlJson, onNode } from '../../support/commands.ts';
-import { OPERATOR_NAMESPACE } from '../../support/operator.ts';
+import { controlPlane, onNode } from '../../support/commands.ts';
+import { operatorRestarts } from '../../support/operator.ts';
 import { eventually } from '../../support/waiting.ts';
 
 test('a scale-up outlives a restart of the API server, and the watches recover', async () => {
@@ -17,7 +17,6 @@ test('a scale-up outlives a restart of the API server, and the watches recover',
   const later = new Cluster(namespace, 'later');
   await eventually(() => later.apply({ paused: true }));
   await later.reports('Progressing', { reason: 'Paused' });
-  const { items } = await kubectlJson('get', 'pods', '-n', OPERATOR_NAMESPACE);
-  expect(items.map(({ status }) => status.containerStatuses[0].restartCount)).toEqual([0]);
+  expect(await operatorRestarts()).toEqual([0]);
   await writer.expectUndisturbed();
 });

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { Cluster, startCluster, voters } from '../../support/cluster.ts';
 import { kubectl, kubectlJson, run } from '../../support/commands.ts';
 import { Namespace } from '../../support/namespace.ts';
-import { installOperator, OPERATOR_NAMESPACE, RELEASE } from '../../support/operator.ts';
+import { installOperator, OPERATOR_NAMESPACE, operatorRestarts, RELEASE } from '../../support/operator.ts';
 
 const CRD = 'crd/firkinclusters.firkin.dev';
 
@@ -39,7 +39,14 @@ test('the chart checks its values, updates the CRD, leaves it on uninstall, and 
   await installOperator();
   expect(fields(await kubectlJson('get', CRD))).toHaveProperty('imagePullSecrets');
 
-  await run('helm', ['uninstall', RELEASE, '-n', OPERATOR_NAMESPACE, '--wait', '--cascade=foreground']);
+  // A changed CRD expires the watch on its resources.
+  const later = new Cluster(namespace, 'later');
+  await later.apply({ paused: true });
+  await later.reports('Progressing', { reason: 'Paused' });
+  expect(await operatorRestarts()).toEqual([0]);
+
+  await run('helm', ['uninstall', RELEASE, '-n', OPERATOR_NAMESPACE, '--wait']);
+  await kubectl('wait', 'pod', '--all', '-n', OPERATOR_NAMESPACE, '--for=delete', '--timeout=2m');
   await writer.progress();
   const elsewhere = new Cluster(await Namespace.create('elsewhere'));
   await elsewhere.apply();
