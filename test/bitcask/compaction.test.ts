@@ -3,6 +3,7 @@ import { inlineRunner } from '../../server/bitcask/compaction-copy.ts';
 import { CompactionScheduler } from '../../server/bitcask/compaction-scheduler.ts';
 import { DiskBudget } from '../../server/bitcask/disk-budget.ts';
 import { DamagedRecordError, DiskFullError } from '../../server/bitcask/errors.ts';
+import { sleep } from '../../server/host/clock.ts';
 import { KIB } from '../../server/host/limits.ts';
 import { Rig } from './rig.ts';
 
@@ -94,6 +95,28 @@ test('a record is not dropped for a newer one that a crash then takes', async ()
     rig.disk.crash();
     await rig.open();
     expect(rig.get('key1')).toMatch(rig.store.appliedIndex === 3 ? /^newer/ : /^v1/);
+  });
+});
+
+test('a checkpoint that a slow write holds up does not list a compaction that rests on later records', async () => {
+  await atEveryMoment(withDeadRecords, async (rig) => {
+    const { disk } = rig.host;
+    const { open } = disk;
+    disk.open = (path, mode) => {
+      const file = open(path, mode);
+      if (!path.endsWith('.seg')) return file;
+      return { ...file, write: (bytes, position) => sleep(rig.clock, 500).then(() => file.write(bytes, position)) };
+    };
+    rig.put('other', 'value');
+    rig.commit();
+    const checkpoint = rig.store.checkpoint();
+    await rig.clock.run(0);
+    rig.put('key1', 'newer');
+    rig.commit();
+    await rig.settle(checkpoint);
+    rig.disk.crash();
+    await rig.open();
+    expect(rig.get('key1')).toMatch(rig.store.appliedIndex === 4 ? /^newer/ : /^v1/);
   });
 });
 

@@ -98,8 +98,9 @@ test.each(seeds)('a loss of power at any write, sync or rename leaves one commit
 });
 
 test.each(seeds)('so does a kill at any moment, with a loss of power during the next start (seed %i)', async (seed) => {
+  let run = 0;
   const prepare = async () => {
-    const rig = await Rig.start({ seed, segmentBytes: 400 });
+    const rig = await Rig.start({ seed: 1000 * seed + run++, segmentBytes: 400 });
     await rig.fill(10);
     await rig.fill(5, 20, 'newer');
     return rig;
