@@ -1,6 +1,6 @@
 /** The commands on a range of a sorted set. However a range is given, it comes down to two ranks. */
 import type { Keyspace } from '../keyspace/keyspace.ts';
-import type { SortedSet } from '../keyspace/sorted-set.ts';
+import { SortedSet } from '../keyspace/sorted-set.ts';
 import { ReplyError } from '../resp/reply.ts';
 import type { Reply } from '../resp/reply.ts';
 import { isWord, parseDoubleLoosely, toInteger } from './arguments.ts';
@@ -11,7 +11,7 @@ import { checkGathered } from './gathering.ts';
 import { ONE_KEY, TWO_KEYS } from './key-positions.ts';
 import { ranksBetween } from './rank-range.ts';
 import type { RankRange } from './rank-range.ts';
-import { beginScored, readSortedSet, replyScored, storeScored, writeSortedSet } from './sorted-sets.ts';
+import { beginScored, readSortedSet, replyScored, writeSortedSet } from './sorted-sets.ts';
 
 type By = 'rank' | 'score' | 'lex';
 
@@ -125,10 +125,16 @@ function zrange(name: string, summary: string, by?: By, isReversed?: boolean): D
 }
 
 function zrangestore(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): void {
-  const { set, first, step, count } = select(keyspace, args, 2, parseQuery(args, 2));
+  const query = parseQuery(args, 2);
+  const { set, first, step, count } = select(keyspace, args, 2, query);
   checkGathered(count);
   const entries = Array.from({ length: count }, (_, i) => set.at(first + i * step));
-  storeScored(keyspace, args[1], entries, 'zrangestore', reply);
+  const destination = new SortedSet(keyspace.replaceCollection(args[1], 'zset'));
+  // Redis knows the size beforehand only for ranks. Otherwise the set starts small, and so its first -0s become 0.
+  if (query.by === undefined) destination.makeRoom(count);
+  for (const { member, score } of entries) destination.set(member, score, undefined);
+  destination.finish('zrangestore');
+  reply.integer(count);
 }
 
 function countRange(name: string, by: By): Definition<RunData> {

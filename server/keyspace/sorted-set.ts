@@ -60,7 +60,7 @@ export class SortedSet extends NamedElements {
 
   /** `previous` is what `score` says of the member now. */
   set(member: Buffer, score: number, previous: number | undefined): void {
-    if (previous === undefined) this.#makeRoom(this.length + 1, member);
+    if (previous === undefined) this.makeRoom(this.length + 1, member);
     else this.#order.delete(orderSubkey(previous, member));
     const kept = score === 0 && this.isSmall ? 0 : score;
     const value = Buffer.allocUnsafe(SCORE_BYTES);
@@ -69,9 +69,15 @@ export class SortedSet extends NamedElements {
     this.#order.put(orderSubkey(kept, member), Object.is(kept, -0) ? NEGATIVE_ZERO : EMPTY);
   }
 
+  /** Makes the set large if a small one cannot hold this many members, or this member. */
+  makeRoom(length: number, member: Buffer = EMPTY): void {
+    if (!this.isSmall) return;
+    if (length > MOST_SMALL_MEMBERS || member.length > LONGEST_SMALL_BYTES) this.collection.metadata = LARGE;
+  }
+
   /** Fills an empty set with distinct members. */
   fill(entries: readonly Scored[]): void {
-    for (const { member } of entries) this.#makeRoom(entries.length, member);
+    for (const { member } of entries) this.makeRoom(entries.length, member);
     for (const { member, score } of entries) this.set(member, score, undefined);
   }
 
@@ -142,10 +148,5 @@ export class SortedSet extends NamedElements {
   override scan(cursor: number, count: number): Page {
     if (!this.isSmall) return super.scan(cursor, count);
     return { cursor: 0, names: Array.from({ length: this.length }, (_, rank) => this.memberAt(rank)) };
-  }
-
-  #makeRoom(length: number, member: Buffer): void {
-    if (!this.isSmall) return;
-    if (length > MOST_SMALL_MEMBERS || member.length > LONGEST_SMALL_BYTES) this.collection.metadata = LARGE;
   }
 }

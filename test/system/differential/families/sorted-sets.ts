@@ -141,6 +141,7 @@ export default {
         ['DEL', key],
         ['ZADD', key, namesAround(g, 128, 'm').map((member) => [g.pick('-0', '1e18', g.int(-9, 9) / 4), member])],
         ['ZSCAN', key, 0, 'COUNT', 20],
+        ['ZRANGESTORE', g.key(), key, g.pick([0, -1], ['-inf', '+inf', 'BYSCORE'])],
       ];
     },
   },
