@@ -11,6 +11,7 @@ import { NOT_CACHED, type ValueCache } from './value-cache.ts';
 import { EMPTY } from './value-reader.ts';
 
 const SPACES = 2 * FIRST_ORDERED_SPACE;
+const SMALL_VALUE_BYTES = 4096;
 
 /** The part of a store that changes at once: each record goes to the tail and the key directory, and can be undone. */
 export class Staging {
@@ -56,7 +57,7 @@ export class Staging {
       const { space, keySize, valueSize, sizeBytes } = version.read(records, at);
       const keyAt = at + RECORD_HEADER_BYTES;
       const ref = this.#index(start + at, records, keyAt, undoable);
-      if (this.#followsCached(ref, valueSize)) this.#cacheValue(ref, records, keyAt + keySize, valueSize);
+      if (this.#isWorthCaching(ref, valueSize)) this.#cacheValue(ref, records, keyAt + keySize, valueSize);
       this.onChange?.(space, records.subarray(keyAt, keyAt + keySize));
       at += sizeBytes;
     }
@@ -99,7 +100,7 @@ export class Staging {
     const at = tail.extend(version.sizeBytes);
     version.write(tail.bytes, at, key, value, this.#timestampMs);
     const ref = this.#index(location, key, 0, true);
-    if (this.#followsCached(ref, value.length)) this.#cacheValue(ref, value, 0, value.length);
+    if (this.#isWorthCaching(ref, value.length)) this.#cacheValue(ref, value, 0, value.length);
     this.onChange?.(space, key);
   }
 
@@ -115,10 +116,14 @@ export class Staging {
     return ref;
   }
 
-  /** A value is cached on a write only if the one before it was: counters stay in, and a bulk load pushes none out. */
-  #followsCached(ref: Ref, valueSize: number): boolean {
+  /**
+   * A value is cached on a write only if the one before it was, or if it is small and new values are being read back:
+   * counters and queues stay in, and a bulk load pushes none out.
+   */
+  #isWorthCaching(ref: Ref, valueSize: number): boolean {
     const cache = this.#cache;
-    return ref !== ABSENT && valueSize > 0 && cache.has(this.keys.replaced.cacheAddress) && cache.welcomes(valueSize);
+    if (ref === ABSENT || valueSize === 0 || !cache.welcomes(valueSize)) return false;
+    return cache.has(this.keys.replaced.cacheAddress) || (valueSize <= SMALL_VALUE_BYTES && this.tail.isReadBack);
   }
 
   #cacheValue(ref: Ref, bytes: Buffer, valueAt: number, valueSize: number): void {

@@ -3,6 +3,9 @@ import { KIB, MIB } from '../host/limits.ts';
 const MIN_BYTES = 4 * KIB;
 /** A buffer that has grown past this is given back once it is mostly empty. */
 const KEPT_BYTES = 2 * MIB;
+/** A record this close to the end is recent. A miss on one has the next `CACHED_RUN_BYTES` of writes cached. */
+const RECENT_BYTES = 4 * MIB;
+const CACHED_RUN_BYTES = 64 * MIB;
 
 /**
  * The newest records, which no segment holds yet. Its marks are locations, in the order
@@ -16,6 +19,17 @@ export class Tail {
   end = 0;
   /** The location of `bytes[0]`. */
   #origin = 0;
+  #readBackUntil = 0;
+
+  /** Whether what is written is soon read, as in a queue. */
+  get isReadBack(): boolean {
+    return this.end < this.#readBackUntil;
+  }
+
+  /** Notes that the record at `location` had to be read from a segment. */
+  noteMiss(location: number): void {
+    if (this.end - location < RECENT_BYTES) this.#readBackUntil = this.end + CACHED_RUN_BYTES;
+  }
 
   offsetOf(location: number): number {
     return location - this.#origin;

@@ -90,6 +90,7 @@ export class ValueReader {
     }
     const location = entries.location(ref);
     const inTail = location >= this.#tail.written;
+    if (!inTail) this.#tail.noteMiss(location);
     const bytes = inTail ? this.#tail.bytes : this.#readNow(ref, mayBlock);
     const end = (inTail ? this.#tail.offsetOf(location) : 0) + entries.recordSize(ref);
     if (cache.welcomes(valueSize)) return cache.view(this.#admit(ref, bytes, end), valueSize);

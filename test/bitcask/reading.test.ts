@@ -31,6 +31,19 @@ async function slowStore(cacheBytes = MIB, prepare = (_: Rig) => {}): Promise<Ri
   return rig;
 }
 
+test('new values are cached as they are written only once they are being read back', async () => {
+  const rig = await Rig.start({ segmentBytes: MIB, cacheBytes: MIB });
+  const diskReadsOf = (key: string): number => {
+    const before = rig.store.counters().diskReads;
+    rig.get(key);
+    return rig.store.counters().diskReads - before;
+  };
+  await rig.fill(100);
+  expect(diskReadsOf('key0')).toBe(1);
+  await rig.fill(200);
+  expect(diskReadsOf('key150')).toBe(0);
+});
+
 describe(`with a disk that takes ${READ_MS} ms a read`, () => {
   test('cold readers hold up a heartbeat for one read at most, and the loop for about 1% of the time', async () => {
     const rig = await Rig.start({ segmentBytes: MIB, cacheBytes: 4 * KIB });
