@@ -6,7 +6,7 @@ const AVERAGED_READS = 8;
 /** A read may take that long again for each of these. */
 const BYTES_PER_ALLOWANCE = 128 * KIB;
 /** A stall this soon after the last is the disk's doing. One that a busy processor causes is rarer. */
-const RECURS_WITHIN_READS = 256;
+const RECURS_WITHIN_READS = 32;
 const MIN_HOLD_FACTOR = 4;
 const MAX_HOLD_FACTOR = 256;
 const MAX_HOLD_MS = 10_000;
@@ -40,7 +40,9 @@ export class ReadGate {
     this.#readsSinceStall++;
     if (this.#averageMs <= SLOW_READ_MS) return;
     const recurs = this.#readsSinceStall <= RECURS_WITHIN_READS;
-    this.#holdFactor = recurs ? Math.min(4 * this.#holdFactor, MAX_HOLD_FACTOR) : MIN_HOLD_FACTOR;
+    this.#holdFactor = recurs
+      ? Math.min(4 * this.#holdFactor, MAX_HOLD_FACTOR)
+      : Math.max(this.#holdFactor / 2, MIN_HOLD_FACTOR);
     this.#slowUntilMs = endMs + Math.min(this.#holdFactor * this.#averageMs * AVERAGED_READS, MAX_HOLD_MS);
     this.#readsSinceStall = 0;
     this.#averageMs = 0;
