@@ -6,11 +6,12 @@ import { Abort } from '../resp/reply.ts';
 import { Hold } from '../shard/hold.ts';
 import { type Attempt, OUT_OF_SCOPE } from './attempt.ts';
 import { Claims } from './commit/claims.ts';
-import { GroupCommit, SHARED_TRANSACTION_BYTES } from './commit/group-commit.ts';
+import { GroupCommit } from './commit/group-commit.ts';
 import { keyOfLock, WHOLE } from './commit/locks.ts';
 import { Transaction } from './commit/transaction.ts';
+import { ALONE, CLIENT_GONE, Convoy } from './convoy.ts';
 import type { Peers } from './peers/peers.ts';
-import { CallError, ignoreCallError } from './peers/procedure.ts';
+import { CallError } from './peers/procedure.ts';
 import type { Routing } from './routing.ts';
 
 /** After this many waits for the disk, a command reads the rest on the event loop, so that it does end. */
@@ -19,11 +20,9 @@ const MAX_COLD_READS = 4096;
 /** When a tick is this late, work waits for it. So slow commands, however many, leave room for heartbeats. */
 const TICK_OVERDUE_MS = 150;
 
-/** How much waiting work shares a transaction, and how often one piece tries that before it takes locks of its own. */
-const MAX_CONVOY = 256;
+/** How often work tries the convoy before it takes locks of its own. */
 const MAX_RIDES = 3;
 
-const CLIENT_GONE = 'TRYAGAIN the client has gone';
 const DISK_FULL = 'OOM the disk is full: only reads and deletes are served until there is room';
 
 /** Something to run as one atomic step. `execute` ends with exactly one call of `done` or `fail`. */
@@ -47,17 +46,7 @@ export interface Work {
 }
 
 /** What stood in an attempt's way: a value on a slow disk, or the locks that the next attempt needs. */
-type Obstacle = ColdRead | Claims;
-
-/** The convoy did not get its locks, and each rider has to ask for its own. */
-const ALONE = 'alone';
-
-interface Rider {
-  readonly work: Work;
-  readonly claims: Claims;
-  /** With undefined, the work is over. */
-  readonly leave: (obstacle: Obstacle | typeof ALONE | undefined) => void;
-}
+export type Obstacle = ColdRead | Claims;
 
 export interface ExecutorParts {
   readonly host: Host;
@@ -81,14 +70,21 @@ export class Executor {
   readonly #parts: ExecutorParts;
   readonly #attempt: Attempt;
   readonly #groupCommit: GroupCommit;
-  /** It is being driven whenever it is not empty. */
-  readonly #convoy: Rider[] = [];
+  readonly #convoy: Convoy;
   #tickOverdueMs = Infinity;
 
   constructor(parts: ExecutorParts) {
     this.#parts = parts;
     this.#attempt = parts.attempt;
     this.#groupCommit = new GroupCommit(parts.turn, () => this.#begin());
+    this.#convoy = new Convoy(parts.attempt, parts.routing.changed, {
+      begin: () => this.#begin(),
+      tickIsOverdue: () => this.#tickIsOverdue(),
+      run: (work) => this.#run(work),
+      keep: (work, hold, wrote) => this.#keep(work, hold, wrote),
+      abandon: (work, claims, thrown) => this.#abandon(work, claims, thrown),
+      commit: (transaction, hold) => this.#commit(transaction, hold),
+    });
   }
 
   /** Returns a promise only if the work could not run at once. */
@@ -176,7 +172,7 @@ export class Executor {
     for (let obstacle: Obstacle | undefined = first; obstacle !== undefined;) {
       if (obstacle instanceof Claims && this.#parts.routing.leadsAll && !blockingReads && rides++ < MAX_RIDES) {
         const claims: Claims = obstacle;
-        const left: Obstacle | typeof ALONE | undefined = await this.#ride(work, claims);
+        const left: Obstacle | typeof ALONE | undefined = await this.#convoy.ride(work, claims);
         if (left === ALONE) rides = MAX_RIDES;
         obstacle = left === ALONE ? claims : left;
         transaction = undefined;
@@ -200,76 +196,6 @@ export class Executor {
       }
       obstacle = this.#try(work, transaction, blockingReads);
     }
-  }
-
-  /**
-   * Joins the convoy: the work that waits for locks on a member that leads every shard. It takes its locks together,
-   * runs in order and commits as one transaction, so a hot key costs one commit for all who wait, not one for each.
-   */
-  #ride(work: Work, claims: Claims): Promise<Obstacle | typeof ALONE | undefined> {
-    return new Promise((leave) => {
-      if (this.#convoy.push({ work, claims, leave }) === 1) void this.#driveConvoy();
-    });
-  }
-
-  async #driveConvoy(): Promise<void> {
-    const convoy = this.#convoy;
-    while (convoy.length > 0) {
-      const claims = new Claims();
-      const claimants = convoy.slice(0, MAX_CONVOY);
-      for (const rider of claimants) claims.addAll(rider.claims);
-      const transaction = this.#begin();
-      try {
-        await transaction.lock(claims);
-      } catch (thrown) {
-        ignoreCallError(thrown);
-        transaction.abort();
-        // The lock that could not be had may concern only one of them.
-        for (const rider of convoy.splice(0)) rider.leave(ALONE);
-        return;
-      }
-      while (this.#tickIsOverdue()) await this.#parts.routing.changed.next();
-      convoy.unshift(...this.#runTogether(transaction, convoy.splice(0, MAX_CONVOY), claimants.length));
-    }
-  }
-
-  /** The locks are those of the first `claimants` riders, and may suit the later ones. Returns who has to wait on. */
-  #runTogether(transaction: Transaction, riders: readonly Rider[], claimants: number): Rider[] {
-    const attempt = this.#attempt;
-    const hold = new Hold();
-    const waiting: Rider[] = [];
-    attempt.begin(transaction, false, false);
-    for (const [at, rider] of riders.entries()) {
-      const { work, claims, leave } = rider;
-      if (at > 0 && (attempt.sizeBytes >= SHARED_TRANSACTION_BYTES || this.#tickIsOverdue())) {
-        waiting.push(rider);
-        continue;
-      }
-      if (work.cancelled) {
-        work.fail(CLIENT_GONE);
-        leave(undefined);
-        continue;
-      }
-      attempt.proceed();
-      let wrote: boolean;
-      try {
-        wrote = this.#run(work);
-      } catch (thrown) {
-        if (thrown !== OUT_OF_SCOPE || at < claimants) {
-          leave(this.#abandon(work, claims, thrown));
-        } else {
-          attempt.undo();
-          work.undo();
-          waiting.push(rider);
-        }
-        continue;
-      }
-      this.#keep(work, hold, wrote);
-      leave(undefined);
-    }
-    this.#commit(transaction, hold);
-    attempt.end();
-    return waiting;
   }
 
   /** Work that misses a second value is likely to miss the rest of its keys too. */

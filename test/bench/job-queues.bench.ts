@@ -31,9 +31,9 @@ async function jobsPerSecond(bench: Bench, port: number, prefix: string): Promis
     }
   });
 
-  await sleep(bench.scaled(2000));
+  await sleep(bench.scaled(1500));
   const [before, startMs] = [completed, performance.now()];
-  await sleep(bench.scaled(4000));
+  await sleep(bench.scaled(3000));
   const rate = (1000 * (completed - before)) / (performance.now() - startMs);
   running = false;
   await Promise.all(producers);
@@ -81,8 +81,8 @@ export default async function (bench: Bench): Promise<void> {
   await bench.part('mset', async () => {
     for (const [what, port] of Object.entries({ 'one member': one.port, 'three members': leader.port })) {
       for (const [clients, requests] of [
-        [1, 1500],
-        [50, 20_000],
+        [1, 600],
+        [50, 15_000],
       ]) {
         // The tags {a} and {b} lie on different shards.
         const rate = (secondTag: string) => async () => {
