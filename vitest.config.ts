@@ -10,6 +10,7 @@ export default defineConfig({
           include: ['test/**/*.test.ts'],
           exclude: ['test/system/**'],
           maxWorkers: '100%',
+          setupFiles: 'test/support/fast-check-seed.ts',
           testTimeout: 120_000,
           hookTimeout: 120_000,
         },

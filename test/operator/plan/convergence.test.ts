@@ -3,9 +3,8 @@ import { expect, test } from 'vitest';
 import { View } from '../../../operator/plan/view.ts';
 import { BAD_IMAGE, World } from './world.ts';
 
-// OPERATOR_RUNS=100000 searches longer. A failure prints its seed, which OPERATOR_SEED repeats.
+// OPERATOR_RUNS=100000 searches longer.
 const numRuns = Number(process.env.OPERATOR_RUNS ?? 200);
-const seed = process.env.OPERATOR_SEED === undefined ? undefined : Number(process.env.OPERATOR_SEED);
 
 const pod = fc.constantFrom('db-0', 'db-1', 'db-2', 'db-3', 'db-4', 'db-read-0');
 const change = fc.oneof(
@@ -101,7 +100,7 @@ function play({ members, startsAtRest, events }, view = View): void {
 test('under any interleaving of failures no step costs a quorum or data, and the cluster converges', () => {
   fc.assert(
     fc.property(story, (drawn) => play(drawn)),
-    { numRuns, seed },
+    { numRuns },
   );
 });
 
