@@ -10,6 +10,8 @@ from redis import RedisError
 
 app = Celery("celery_app", broker=os.environ["REDIS_URL"])
 app.conf.task_acks_late = True
+# With late acknowledgement, a worker whose prefetch window has filled sleeps until its next timer before it fetches again.
+app.conf.worker_prefetch_multiplier = 100
 
 
 @app.task(name="note")
