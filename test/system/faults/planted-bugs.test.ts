@@ -10,7 +10,7 @@ import { electTwiceAroundRestart } from './voter-restart.ts';
 import { MANY_KEYS, ONE_KEY, type ShapeName } from './workload.ts';
 
 /** A fault does not always land on the moment at which a bug shows. */
-const ATTEMPTS = 6;
+const ATTEMPTS = 12;
 
 afterEach(cleanUp);
 
@@ -72,7 +72,13 @@ test.each<Patch & { bug: string; shapes: readonly ShapeName[]; faults: FaultName
     sound: "!thrown.delivered ? 'lost' : 'unknown'",
     broken: "true ? 'lost' : 'unknown'",
     shapes: MANY_KEYS,
-    faults: ['leaders that move between members', 'links that break while replies are on their way'],
+    // The lost reply must be that to the decision, and most are to a lock.
+    faults: [
+      'leaders that move between members',
+      'links that break while replies are on their way',
+      'leaders that move between members',
+      'links that break while replies are on their way',
+    ],
   },
 ])('Porcupine catches $bug', async ({ shapes, faults, ...patch }) => {
   await expectCaught(async (seed) => {
