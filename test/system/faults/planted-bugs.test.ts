@@ -67,18 +67,12 @@ test.each<Patch & { bug: string; shapes: readonly ShapeName[]; faults: FaultName
     faults: ['links that break while replies are on their way'],
   },
   {
-    bug: 'a cross-shard commit that takes a lost reply for an abort',
-    file: 'cluster/commit/transaction.js',
-    sound: "!thrown.delivered ? 'lost' : 'unknown'",
-    broken: "true ? 'lost' : 'unknown'",
+    bug: 'an intent that does not keep its locks',
+    file: 'cluster/commit/participant.js',
+    sound: 'ledger.putIntent(',
+    broken: 'visitor.locks.forEach((lock) => this.locks.release(lock)), ledger.putIntent(',
     shapes: MANY_KEYS,
-    // The lost reply must be that to the decision, and most are to a lock.
-    faults: [
-      'leaders that move between members',
-      'links that break while replies are on their way',
-      'leaders that move between members',
-      'links that break while replies are on their way',
-    ],
+    faults: ['leaders that move between members'],
   },
 ])('Porcupine catches $bug', async ({ shapes, faults, ...patch }) => {
   await expectCaught(async (seed) => {
