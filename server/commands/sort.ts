@@ -22,7 +22,8 @@ type Option = (typeof OPTIONS)[number];
 const OPERANDS = { ASC: 0, DESC: 0, ALPHA: 0, LIMIT: 2, BY: 1, GET: 1, STORE: 1 } as const;
 
 const SMALLEST_NORMAL_DOUBLE = 2 ** -1022;
-const ALPHA_DIFFERS = "ALPHA compares bytes, as Redis does in the C locale, whatever the server's locale.";
+const ORDER_DIFFERS =
+  'ALPHA compares bytes, as Redis does in the C locale. In a script, BY nosort leaves a set unsorted.';
 
 /** What a pattern of BY or GET gives for an element. */
 type Lookup = (element: Buffer) => Buffer | undefined;
@@ -203,7 +204,7 @@ export const SORT_COMMANDS = defineCommands('generic', [
     keys: KEY_AND_STORE_OPTION,
     categories: ['set', 'sortedset', 'list', 'dangerous'],
     summary: 'Sorts a list, set or sorted set, and returns or stores the result.',
-    differs: ALPHA_DIFFERS,
+    differs: ORDER_DIFFERS,
     run: (keyspace, args, reply) => sort(keyspace, args, reply, OPTIONS),
   },
   {
@@ -213,7 +214,7 @@ export const SORT_COMMANDS = defineCommands('generic', [
     keys: { ...ONE_KEY, find: () => [1] },
     categories: ['set', 'sortedset', 'list', 'dangerous'],
     summary: 'Sorts a list, set or sorted set, and returns the result.',
-    differs: ALPHA_DIFFERS,
+    differs: ORDER_DIFFERS,
     run: (keyspace, args, reply) => sort(keyspace, args, reply, READ_OPTIONS),
   },
 ]);
