@@ -97,7 +97,14 @@ export class Executor {
   tick(): void {
     // A lease may end at a tick. Work that joined after that would hide the loss of the earlier locks.
     this.#groupCommit.flush();
+    // Work that has waited for this tick may be slow too, so it resumes only once the tick's heartbeats have left.
+    if (this.#tickIsOverdue()) this.#parts.turn.atEnd({ flush: () => this.#resume() });
+    else this.#resume();
+  }
+
+  #resume(): void {
     this.#tickOverdueMs = this.#parts.host.clock.monotonicMs() + TICK_OVERDUE_MS;
+    this.#parts.routing.changed.raise();
   }
 
   #tickIsOverdue(): boolean {

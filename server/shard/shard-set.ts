@@ -62,6 +62,7 @@ export class ShardSet implements Flushable, WalEvents {
   readonly #selfId: string;
   readonly #events: ShardSetEvents;
   #flushDue = false;
+  #tickedMs = Infinity;
   /** One draw serves all shards, so that they time out together and tend to elect the same member. */
   #timeout = { fraction: 0, drawnMs: -Infinity };
 
@@ -112,7 +113,13 @@ export class ShardSet implements Flushable, WalEvents {
 
   tick(): void {
     const nowMs = this.#host.clock.monotonicMs();
-    for (const shard of this.shards) shard.tick(nowMs);
+    // Raft counts ticks, and its followers count theirs on time. So a late tick is worth a heartbeat by itself.
+    const late = nowMs - this.#tickedMs >= 2 * TICK_MS;
+    this.#tickedMs = nowMs;
+    for (const shard of this.shards) {
+      if (late) shard.raft.heartbeatNow();
+      shard.tick(nowMs);
+    }
   }
 
   onLinked(id: string): void {
