@@ -28,7 +28,8 @@ export default defineConfig(
   { ignores: ['dist', 'firkin-data'] },
   js.configs.recommended,
   tseslint.configs.recommended,
-  { files: ['**/*.js'], rules: { 'no-undef': 'off' } },
+  // Node's globals are not declared for plain JavaScript.
+  { files: ['**/*.{js,cjs}'], rules: { 'no-undef': 'off' } },
   {
     files: ['server/**/*.ts', 'operator/**/*.ts'],
     extends: [tseslint.configs.strictTypeChecked],
@@ -36,10 +37,8 @@ export default defineConfig(
     rules: {
       eqeqeq: 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
-      '@typescript-eslint/no-confusing-void-expression': [
-        'error',
-        { ignoreArrowShorthand: true, ignoreVoidReturningFunctions: true },
-      ],
+      // The compiler refuses any use of a void value. This would also forbid `for (; lua.next(); lua.pop())`.
+      '@typescript-eslint/no-confusing-void-expression': 'off',
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
       // Indexing is typed as always present, so this rule would call every bounds check needless.

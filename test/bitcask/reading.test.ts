@@ -19,9 +19,9 @@ async function command<T>(run: () => T): Promise<{ result: T; fetches: number }>
 }
 
 /** A store of 1,000 keys that has met a slow disk often enough to stay off it for seconds. */
-async function slowStore(cacheBytes = MIB, prepare = (_: Rig) => {}): Promise<Rig> {
+async function slowStore(cacheBytes = MIB, prepare?: (rig: Rig) => void): Promise<Rig> {
   const rig = await Rig.start({ segmentBytes: MIB, cacheBytes });
-  prepare(rig);
+  prepare?.(rig);
   await rig.fill(1000);
   rig.disk.readLatencyMs = READ_MS;
   for (let at = 990; at < 994; at++) {
