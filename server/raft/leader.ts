@@ -103,7 +103,12 @@ export class Leader {
     if (this.#successor !== undefined) return { reason: 'leadership is being transferred', transient: true };
     const isLive = (id: string): boolean => id === this.#options.id || this.follower(id)?.live === true;
     const refusal = refuseChange(this.#log.configuration.members, next, isLive);
-    if (refusal !== undefined) return refusal;
+    if (refusal !== undefined) {
+      // Early in a term, a voter that has not answered may only be a little slower than those that have.
+      const early = this.#ticks < this.#options.electionTicks;
+      const lacksOnlyAnswers = refuseChange(this.#log.configuration.members, next, () => true) === undefined;
+      return { ...refusal, transient: early && lacksOnlyAnswers };
+    }
     const before = this.#followers;
     this.#track(next);
     this.#departed.push(...before.filter((follower) => !this.#followers.includes(follower)).map(({ id }) => id));
