@@ -1,0 +1,72 @@
+import { type Stats, statSync } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { messageOf } from '../host/assert.ts';
+import type { Host } from '../host/host.ts';
+
+const POLL_INTERVAL_MS = 250;
+const MISSING = 'missing';
+
+/**
+ * A value that is read from files, and read again when one of them changes.
+ *
+ * It polls, because Kubernetes updates a mounted Secret by swapping a link above the file, which no watch on the file
+ * sees. Files are read only once two polls in a row find them the same, so that one half written is not taken up.
+ */
+export class ReloadingFile<T> {
+  readonly #purpose: string;
+  readonly #paths: readonly string[];
+  readonly #read: () => T;
+  #value: T;
+  /** What the files looked like when they were last read, and when they were last polled. */
+  #readStamp: string;
+  #polledStamp: string;
+
+  /** Reads at once, and lets through what `read` throws. `purpose` names the files in the log. */
+  constructor(purpose: string, paths: readonly string[], read: () => T) {
+    this.#purpose = purpose;
+    this.#paths = paths;
+    this.#read = read;
+    this.#readStamp = this.#polledStamp = paths.map(stampNow).join();
+    this.#value = read();
+  }
+
+  /** The last value that could be read. */
+  get value(): T {
+    return this.#value;
+  }
+
+  /** Polls for as long as the process runs. If `read` or `onChange` throws, the old value stays and the log says why. */
+  watch({ clock, log }: Pick<Host, 'clock' | 'log'>, onChange: (value: T) => void): void {
+    const fields = { files: this.#paths };
+    const poll = async (): Promise<void> => {
+      const stamp = (await Promise.all(this.#paths.map((path) => stat(path).then(stampOf, () => MISSING)))).join();
+      if (stamp === this.#polledStamp && stamp !== this.#readStamp) {
+        this.#readStamp = stamp;
+        try {
+          const value = this.#read();
+          onChange(value);
+          this.#value = value;
+          log.info(fields, `reloaded the ${this.#purpose}`);
+        } catch (error) {
+          log.error({ ...fields, reason: messageOf(error) }, `cannot reload the ${this.#purpose}; nothing has changed`);
+        }
+      }
+      this.#polledStamp = stamp;
+      clock.after(POLL_INTERVAL_MS, () => void poll());
+    };
+    clock.after(POLL_INTERVAL_MS, () => void poll());
+  }
+}
+
+function stampNow(path: string): string {
+  try {
+    return stampOf(statSync(path));
+  } catch {
+    return MISSING;
+  }
+}
+
+/** A pipe can be read only once, so it never counts as changed. */
+function stampOf(stats: Stats): string {
+  return stats.isFIFO() ? 'pipe' : [stats.dev, stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join(':');
+}
