@@ -5,7 +5,7 @@ import { startFirkin } from '../support/firkin-member.ts';
 import { callOnce } from '../support/raw-client.ts';
 import { startRedis } from '../support/redis-server.ts';
 import type { Bench } from './harness.ts';
-import { median, redisBenchmark } from './measure.ts';
+import { interleaved, median, redisBenchmark } from './measure.ts';
 
 const ROUNDS = 3;
 /** How many jobs are being added at once, and how many worked on. */
@@ -42,13 +42,8 @@ async function jobsPerSecond(bench: Bench, port: number, prefix: string): Promis
   return rate;
 }
 
-/** The median of each measure, over rounds that take them in turn. */
-async function interleaved(measures: readonly (() => Promise<number>)[]): Promise<number[]> {
-  const samples = measures.map((): number[] => []);
-  for (let round = 0; round < ROUNDS; round++) {
-    for (const [i, measure] of measures.entries()) samples[i].push(await measure());
-  }
-  return samples.map(median);
+async function medians(measures: readonly (() => Promise<number>)[]): Promise<number[]> {
+  return (await interleaved(measures, ROUNDS)).map(median);
 }
 
 export default async function (bench: Bench): Promise<void> {
@@ -65,7 +60,7 @@ export default async function (bench: Bench): Promise<void> {
       { what: 'one member, no hash tag', port: one.port, prefix: 'bull' },
       { what: 'three members, no hash tag', port: leader.port, prefix: 'bull' },
     ];
-    const [peer, ...rates] = await interleaved(
+    const [peer, ...rates] = await medians(
       [{ port: redis.port, prefix: 'bull' }, ...cases].map(
         ({ port, prefix }) =>
           () =>
@@ -90,7 +85,7 @@ export default async function (bench: Bench): Promise<void> {
           const flags = ['-c', clients, '-n', bench.scaled(requests), '-r', 100_000];
           return (await redisBenchmark(port, [...flags, ...mset])).perSecond;
         };
-        const [narrow, wide] = await interleaved([rate('{a}'), rate('{b}')]);
+        const [narrow, wide] = await medians([rate('{a}'), rate('{b}')]);
         bench.report(`cost of MSET, two shards / one: ${what}, ${clients} at a time`, narrow / wide, {
           unit: 'x',
           target: { atMost: 3 },

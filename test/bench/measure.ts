@@ -11,6 +11,15 @@ export function median(samples: readonly number[]): number {
   return percentile(samples, 0.5);
 }
 
+/** The results of each measure, over rounds that take them in turn. */
+export async function interleaved<T>(measures: readonly (() => Promise<T>)[], rounds: number): Promise<T[][]> {
+  const results = measures.map((): T[] => []);
+  for (let round = 0; round < rounds; round++) {
+    for (const [at, measure] of measures.entries()) results[at].push(await measure());
+  }
+  return results;
+}
+
 export async function elapsedMs(work: () => Promise<unknown>): Promise<number> {
   const startMs = performance.now();
   await work();
