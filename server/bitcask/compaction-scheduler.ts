@@ -45,6 +45,8 @@ export class CompactionScheduler {
   /** Both may be changed at any time, and hold from the next run. */
   deadRatio: number;
   bytesPerSecond: number;
+  /** Runs that ended in an error. */
+  failures = 0;
   readonly stores = new Map<number, Store>();
   readonly #options: CompactionSchedulerOptions;
   readonly #histories = new Map<number, History>();
@@ -148,6 +150,7 @@ export class CompactionScheduler {
         if (this.stores.get(shard) === store) this.stores.delete(shard);
         this.#waiting.add(shard);
       } else {
+        this.failures++;
         this.#failedAtMs.set(store, host.clock.monotonicMs());
         host.log.error({ shard, cause: messageOf(error) }, 'compaction failed');
       }

@@ -1,4 +1,4 @@
-import { collectDefaultMetrics, Counter, exponentialBuckets, Gauge, Histogram, Registry } from 'prom-client';
+import { collectDefaultMetrics, Counter, Gauge, Registry } from 'prom-client';
 import type { Server } from '../connection/server.ts';
 import { MEMBER_METRICS, SHARD_METRICS, type Metric } from './metric-table.ts';
 import { VERSION } from './version.ts';
@@ -17,12 +17,6 @@ export class Metrics {
   readonly #ofMember = MEMBER_METRICS.map((metric) => ({ ...metric, set: this.#register(metric, []) }));
   readonly #ofShard = SHARD_METRICS.map((metric) => ({ ...metric, set: this.#register(metric, ['shard']) }));
   readonly #setReady = this.#register({ name: 'ready', help: '1 if /readyz succeeds.' }, []);
-  readonly #syncSeconds = new Histogram({
-    name: 'firkin_wal_sync_duration_seconds',
-    help: 'How long each sync of the write-ahead log took.',
-    buckets: exponentialBuckets(0.000125, 2, 16),
-    registers: [this.#registry],
-  });
 
   /** `current` gives nothing while the member loads. */
   constructor(current: () => Server | undefined) {
@@ -37,8 +31,6 @@ export class Metrics {
   get contentType(): string {
     return this.#registry.contentType;
   }
-
-  readonly onSync = (durationMs: number): void => this.#syncSeconds.observe(durationMs / 1000);
 
   render(): Promise<string> {
     for (const metric of this.#filled) metric.reset();

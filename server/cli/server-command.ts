@@ -47,7 +47,7 @@ export async function runServer(resolved: ResolvedSettings): Promise<void> {
   host.log.info({ version: VERSION, dataDir: options.dataDir, sync: options.sync, httpPort }, 'starting');
   if (options.sync !== 'batch') host.log.warn({ sync: options.sync }, 'a power cut can lose acknowledged writes');
 
-  server = await startServer(host, { ...options, onSync: metrics.onSync });
+  server = await startServer(host, options);
   const { id, state } = server.status();
   host.log.info({ id, state, bind: options.bind, port: server.port, peerPort: server.peerPort, httpPort }, 'listening');
   if (process.connected) process.send?.('listening');

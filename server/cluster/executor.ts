@@ -3,7 +3,7 @@ import { messageOf } from '../host/assert.ts';
 import type { Host } from '../host/host.ts';
 import type { Turn } from '../host/turn.ts';
 import { Abort } from '../resp/reply.ts';
-import { Hold } from '../shard/hold.ts';
+import { Hold, type Outcome } from '../shard/hold.ts';
 import { type Attempt, OUT_OF_SCOPE } from './attempt.ts';
 import { Claims } from './commit/claims.ts';
 import { GroupCommit } from './commit/group-commit.ts';
@@ -67,6 +67,8 @@ export interface ExecutorParts {
 export class Executor {
   /** Transactions begun, and attempts that waited for the disk. */
   readonly counters = { transactions: 0, coldReads: 0 };
+  /** The transactions that came as far as their commit, by how it ended. */
+  readonly outcomes: Record<Outcome, number> = { committed: 0, lost: 0, unknown: 0 };
   readonly #parts: ExecutorParts;
   readonly #attempt: Attempt;
   readonly #groupCommit: GroupCommit;
@@ -233,7 +235,7 @@ export class Executor {
 
   #begin(): Transaction {
     const { incarnation, peers, routing } = this.#parts;
-    return new Transaction(`${incarnation}.${++this.counters.transactions}`, peers, routing);
+    return new Transaction(`${incarnation}.${++this.counters.transactions}`, peers, routing, this.outcomes);
   }
 
   #commit(transaction: Transaction, hold: Hold): Hold {

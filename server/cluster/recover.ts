@@ -63,7 +63,7 @@ async function withSurvivor(
   const wal = await Wal.open(
     host,
     { directory: layout.raft, shards: identity.cluster.shardCount, memberId: identity.id, acceptLoss: true },
-    { synced: ignore, checkpointWanted: ignore, syncTook: ignore },
+    { synced: ignore, checkpointWanted: ignore },
   );
   const stores = new Stores(host, { ...options, compactionDeadRatio: 0 }, layout, ignore);
   try {

@@ -14,6 +14,8 @@ const READ_AHEAD_BYTES_WHILE_UNREAD = MAX_REQUEST_BYTES;
 export interface ClientEvents {
   /** Requests have arrived, or there is room for replies again. */
   onProgress(): void;
+  /** Replies have been given to the socket. */
+  onSent(): void;
   onClose(): void;
 }
 
@@ -90,6 +92,7 @@ export class ClientSocket implements SocketEvents, Flushable, Waiter {
     if (chunks.length > 0 && this.#state !== 'closed') {
       for (const chunk of chunks) this.#counters.sentBytes += chunk.length;
       this.#congested = !this.#socket.write(chunks);
+      this.#events.onSent();
     }
     if (this.replies.heldReplies === 0) {
       while (this.#idleWaiters.length > 0) this.#idleWaiters.pop()?.();

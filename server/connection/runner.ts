@@ -45,6 +45,7 @@ export class Runner implements Work {
     this.#services = services;
     this.#replies = replies;
     this.#session = session;
+    replies.writer.onError = services.errors.note;
   }
 
   /** Returns a promise only if the job could not run at once. Its reply may still be held. */

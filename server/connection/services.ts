@@ -5,7 +5,9 @@ import type { Host } from '../host/host.ts';
 import type { Turn } from '../host/turn.ts';
 import { Keyspace } from '../keyspace/keyspace.ts';
 import { WaitLists } from './blocking/wait-lists.ts';
+import { ErrorCounts } from './error-counts.ts';
 import { KeyChanges } from './key-changes.ts';
+import { Latencies } from './latency.ts';
 import { Broker } from './pubsub/broker.ts';
 import type { ServedCommand } from './served-command.ts';
 import type { Session } from './session.ts';
@@ -55,6 +57,8 @@ export class Services {
   readonly slowLog = new SlowLog();
   readonly sessions = new Map<number, Session>();
   readonly counters = new Counters();
+  readonly errors = new ErrorCounts();
+  readonly latencies = new Latencies();
   /** Set a while after this member was removed from its cluster. Until then it goes on forwarding. */
   retired = false;
 

@@ -8,6 +8,7 @@ import { ClientProfile } from './client-profile.ts';
 import { type ClientEvents, ClientSocket } from './client-socket.ts';
 import { Dispatcher, type Parked } from './dispatcher.ts';
 import type { Job } from './job.ts';
+import { Stopwatch } from './latency.ts';
 import type { Multi } from './multi.ts';
 import { showToMonitors } from './pubsub/monitor.ts';
 import { answerSubscribed, type Subscriber } from './pubsub/subscriber.ts';
@@ -46,6 +47,7 @@ export class Session implements ClientEvents {
 
   readonly #requests: RequestQueue;
   readonly #runner: Runner;
+  readonly #stopwatch: Stopwatch;
   /** A command is under way, and the next has to wait for it. */
   #busy = false;
   /** No further command will be started. */
@@ -61,6 +63,7 @@ export class Session implements ClientEvents {
     this.localAddress = socket.localAddress;
     this.#requests = new RequestQueue(services.table);
     this.client = new ClientSocket(socket, services.turn, this.#requests, services.counters, this);
+    this.#stopwatch = new Stopwatch(services.host.clock, services.latencies, this.reply);
     this.#runner = new Runner(services, this.client.replies, this);
     this.dispatcher = new Dispatcher(services, this.#requests, this.client.replies, this.#runner, this);
     this.authenticated = services.options.password === undefined;
@@ -146,6 +149,7 @@ export class Session implements ClientEvents {
 
   /** Runs a data command or a transaction, wherever its shards are led. */
   submit(job: Job): Promise<void> | undefined {
+    this.#stopwatch.onJob(job, this.profile.activeMs);
     return this.dispatcher.send(job, 'first')?.then(this.#afterJob) ?? this.#afterJob();
   }
 
@@ -167,6 +171,10 @@ export class Session implements ClientEvents {
     if (this.wait !== undefined && this.client.inputEnded) this.finish();
     this.client.regulateInput(starved);
     if (this.reply.heldBytes > 0) this.client.flushSoon();
+  }
+
+  onSent(): void {
+    this.#stopwatch.onSent();
   }
 
   onClose(): void {
@@ -252,6 +260,7 @@ export class Session implements ClientEvents {
     const { command, args } = parked.request;
     const request = { command, args: parked.retryArgs ?? args };
     const wait = (this.wait = new Wait(this.services, this.db, parked));
+    this.#stopwatch.onBlocked();
     if (this.leaving) this.finish();
     this.client.flushSoon();
     try {

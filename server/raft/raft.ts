@@ -25,6 +25,8 @@ const STAGGER_TICKS = 2;
  */
 export class Raft {
   readonly log: ShardLog;
+  /** Elections that this member has stood in, not counting pre-votes, and terms whose leader it has come to know. */
+  readonly counters = { elections: 0, leaders: 0 };
   readonly #options: RaftOptions;
   readonly #follower: Follower;
   readonly #mailbox: Mailbox;
@@ -33,6 +35,7 @@ export class Raft {
   #office: Leader | undefined;
   #officeHasOutput = false;
   #leader: string | null = null;
+  #lastLedTerm = 0;
   #silentTicks = 0;
   #timeoutTicks = 0;
   #lastRead = 0;
@@ -328,6 +331,7 @@ export class Raft {
     const { request } = election;
     const vote: Vote = { kind: 'vote', term: request.term, campaign, verdict: judge(id, request, this.log) };
     if (campaign !== 'trial') this.#enterTerm(request.term, id);
+    if (campaign !== 'trial') this.counters.elections++;
     this.#election = election;
     for (const voter of election.voters) {
       if (voter === id) continue;
@@ -369,6 +373,10 @@ export class Raft {
     this.#follower.commitIndex = this.commitIndex;
     this.#office = this.#election = undefined;
     this.#leader = leader;
+    if (leader !== null && this.term > this.#lastLedTerm) {
+      this.#lastLedTerm = this.term;
+      this.counters.leaders++;
+    }
     this.log.retainAfter(Infinity);
     const { electionTicks, timeoutFraction } = this.#options;
     this.#silentTicks = 0;

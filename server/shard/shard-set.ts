@@ -30,8 +30,6 @@ export interface StorageOptions extends StoreOptions {
   /** Changes when the machine restarts. It tells a power cut from a killed process. */
   readonly bootId?: string | undefined;
   readonly walTuning?: Partial<WalTuning>;
-  /** Hears how long each sync of the WAL took. */
-  readonly onSync?: (durationMs: number) => void;
 }
 
 export interface ShardSetEvents extends ShardEvents {
@@ -152,10 +150,6 @@ export class ShardSet implements Flushable, WalEvents {
     const { store, raft } = shard;
     raft.log.checkpointed(store.durableIndex);
     if (store.durableIndex < store.appliedIndex) this.stores.checkpoint(store);
-  }
-
-  syncTook(durationMs: number): void {
-    this.#options.onSync?.(durationMs);
   }
 
   /** Installs the snapshot that has arrived in `incoming`, unless Raft no longer wants it. */

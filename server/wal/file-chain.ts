@@ -19,7 +19,6 @@ export interface ChainOptions {
   readonly counters: WalCounters;
   /** Runs `attempt` until it no longer fails for want of room. */
   withRoom(attempt: () => Promise<void>): Promise<void>;
-  syncTook(durationMs: number): void;
 }
 
 /** The WAL's files as one stream of records. Only one `append` runs at a time. */
@@ -102,12 +101,14 @@ export class FileChain {
   async sync(): Promise<void> {
     while (this.#syncing !== undefined) await this.#syncing;
     if (!this.current.needsSync) return;
+    const { counters } = this.#options;
+    counters.batchBytes.add(this.current.sizeBytes - this.current.syncedBytes);
     const startMs = this.#host.clock.monotonicMs();
     // After a failure this stays set, so every later sync fails too.
     await (this.#syncing = this.current.sync());
     this.#syncing = undefined;
-    this.#options.counters.syncs++;
-    this.#options.syncTook(this.#host.clock.monotonicMs() - startMs);
+    counters.syncs++;
+    counters.syncMs.add(this.#host.clock.monotonicMs() - startMs);
   }
 
   /** Damage found here ends the process. The next start finds it again, and knows what to do about it. */

@@ -1,3 +1,4 @@
+import { DURATION_BOUNDS_MS, geometricBounds, Histogram } from '../host/histogram.ts';
 import type { Host } from '../host/host.ts';
 import { MIB } from '../host/limits.ts';
 
@@ -48,13 +49,17 @@ export interface WalEvents {
   synced(shard: number): void;
   /** The shard keeps an old file alive. Repeated every 100 ms until `ShardLog.checkpointed` has gone far enough. */
   checkpointWanted(shard: number): void;
-  syncTook(durationMs: number): void;
 }
 
-export interface WalCounters {
-  entries: number;
-  writtenBytes: number;
-  syncs: number;
+const BATCH_BOUNDS_BYTES = geometricBounds(64, 4, 11);
+
+export class WalCounters {
+  entries = 0;
+  writtenBytes = 0;
+  syncs = 0;
   /** Entries that were no longer in memory when they were wanted. */
-  diskReads: number;
+  diskReads = 0;
+  readonly syncMs = new Histogram(DURATION_BOUNDS_MS);
+  /** What each sync made durable. */
+  readonly batchBytes = new Histogram(BATCH_BOUNDS_BYTES);
 }

@@ -1,8 +1,8 @@
 import { sleep, type Timer } from '../host/clock.ts';
 import { errorCode } from '../host/disk.ts';
 import { FileChain } from './file-chain.ts';
-import { DEFAULT_TUNING } from './options.ts';
-import type { WalCounters, WalEvents, WalHost, WalOptions, WalTuning } from './options.ts';
+import { DEFAULT_TUNING, WalCounters } from './options.ts';
+import type { WalEvents, WalHost, WalOptions, WalTuning } from './options.ts';
 import { recover } from './recovery.ts';
 import { ShardLog, type Journal } from './shard-log.ts';
 import { readSavedState, StateFiles, walDirectory, type SavedState } from './state-files.ts';
@@ -17,7 +17,7 @@ const UPKEEP_MS = 100;
  */
 export class Wal {
   readonly logs: readonly ShardLog[];
-  readonly counters: WalCounters = { entries: 0, writtenBytes: 0, syncs: 0, diskReads: 0 };
+  readonly counters = new WalCounters();
   readonly #host: WalHost;
   readonly #directory: string;
   readonly #tuning: WalTuning;
@@ -46,7 +46,6 @@ export class Wal {
       fileBytes: this.#tuning.fileBytes,
       counters: this.counters,
       withRoom: (attempt) => this.#withRoom(attempt),
-      syncTook: (durationMs) => events.syncTook(durationMs),
     });
   }
 

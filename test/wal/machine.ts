@@ -50,7 +50,6 @@ export class Machine {
     };
     const events = {
       synced: quiet,
-      syncTook: quiet,
       checkpointWanted: (shard: number) => this.checkpointsWanted.add(shard),
     };
     this.wal = await Wal.open(

@@ -18,13 +18,16 @@ export class Transaction {
   claims = new Claims();
   readonly #peers: Peers;
   readonly #routing: Routing;
+  readonly #outcomes: Record<Outcome, number>;
   /** The member that was asked for the locks of each shard. */
   readonly #leaders = new Map<number, string>();
 
-  constructor(id: string, peers: Peers, routing: Routing) {
+  /** `commit` counts its result in `outcomes`. */
+  constructor(id: string, peers: Peers, routing: Routing, outcomes: Record<Outcome, number>) {
     this.id = id;
     this.#peers = peers;
     this.#routing = routing;
+    this.#outcomes = outcomes;
   }
 
   /** Resolves when all is locked and this member's replicas show its newest state. Rejects with `CallError`. */
@@ -78,14 +81,14 @@ export class Transaction {
     } catch (thrown) {
       ignoreCallError(thrown);
       this.abort();
-      return 'lost';
+      return this.#counted('lost');
     }
-    if (primary === undefined || bytes === undefined) return 'committed';
+    if (primary === undefined || bytes === undefined) return this.#counted('committed');
 
     const outcome = await this.#decide(primary, prepared, bytes);
     if (outcome === 'lost') this.abort();
     else if (outcome === 'committed' && prepared.length > 0) finishCommitted(this.#routing, id, primary, prepared);
-    return outcome;
+    return this.#counted(outcome);
   }
 
   /** Only while it is certain that no decision has committed, or ever will. */
@@ -99,6 +102,11 @@ export class Transaction {
     } catch (thrown) {
       return thrown instanceof CallError && !thrown.delivered ? 'lost' : 'unknown';
     }
+  }
+
+  #counted(outcome: Outcome): Outcome {
+    this.#outcomes[outcome]++;
+    return outcome;
   }
 
   #release(shard: number): void {
