@@ -1,17 +1,32 @@
 import net from 'node:net';
+import tls from 'node:tls';
 import RedisParser from 'redis-parser';
 import { errorCode } from '../host/disk.ts';
-import { formatAddress } from '../host/network.ts';
+import { describeSocketError, formatAddress } from '../host/network.ts';
 import type { ShardDigest } from './digest.ts';
 import type { MemberRole, MemberStatus } from './status.ts';
 
 const DEFAULT_TIMEOUT_MS = 15_000;
 
+/** Certificates and the key are PEM text. */
+export interface AdminTls {
+  /** The CAs to check the member's certificate against. By default the public ones. */
+  readonly ca?: string | undefined;
+  readonly cert?: string | undefined;
+  readonly key?: string | undefined;
+  /** The name that the member's certificate must carry. By default the host. */
+  readonly servername?: string | undefined;
+}
+
 /** A member's client port. */
 export interface AdminTarget {
   readonly host: string;
   readonly port: number;
+  /** By default `default`. */
+  readonly user?: string | undefined;
   readonly password?: string | undefined;
+  /** With it, `port` is the TLS port. */
+  readonly tls?: AdminTls | undefined;
   /** The deadline for connecting, and for each command. The default outlasts a member's wait for a leader. */
   readonly timeoutMs?: number | undefined;
 }
@@ -31,6 +46,23 @@ export class AdminError extends Error {
     this.code = code;
     this.replied = replied;
   }
+}
+
+/** Opens a connection to the target. Writes may start at once. */
+export function openSocket({ host, port, tls: options }: AdminTarget): net.Socket {
+  if (options === undefined) return net.connect({ host, port, noDelay: true });
+  const { ca, cert, key, servername: name = host } = options;
+  const checkServerIdentity = (_: string, shown: tls.PeerCertificate): Error | undefined =>
+    tls.checkServerIdentity(name, shown);
+  // An address is checked against the certificate as a name is, but may not be sent as one.
+  const servername = net.isIP(name) === 0 ? name : '';
+  return tls.connect({ host, port, ca, cert, key, servername, checkServerIdentity }).setNoDelay();
+}
+
+/** The first command of a connection: it logs in, or else shows that the member answers. */
+export function greetingOf({ user, password }: AdminTarget): string[] {
+  if (user !== undefined) return ['AUTH', user, password ?? ''];
+  return password === undefined ? ['PING'] : ['AUTH', password];
 }
 
 interface Call {
@@ -54,7 +86,7 @@ export class AdminClient {
   static async connect(target: AdminTarget): Promise<AdminClient> {
     const client = new AdminClient(target);
     try {
-      await client.#call(target.password === undefined ? ['PING'] : ['AUTH', target.password]);
+      await client.#call(greetingOf(target));
       return client;
     } catch (error) {
       client.close();
@@ -62,9 +94,9 @@ export class AdminClient {
     }
   }
 
-  private constructor({ host, port, timeoutMs = DEFAULT_TIMEOUT_MS }: AdminTarget) {
-    this.#address = formatAddress(host, port);
-    this.#timeoutMs = timeoutMs;
+  private constructor(target: AdminTarget) {
+    this.#address = formatAddress(target.host, target.port);
+    this.#timeoutMs = target.timeoutMs ?? DEFAULT_TIMEOUT_MS;
     const parser = new RedisParser({
       returnReply: (reply: unknown) => this.#takeCall()?.resolve(reply),
       returnError: ({ message }: Error) => {
@@ -72,11 +104,9 @@ export class AdminClient {
       },
       returnFatalError: () => this.#fail('PROTOCOL', 'its reply is not RESP; is this the client port?'),
     });
-    this.#socket = net
-      .connect({ host, port, noDelay: true })
+    this.#socket = openSocket(target)
       .on('data', (chunk) => parser.execute(chunk))
-      // A name with several addresses fails with an AggregateError, which has a code and no message.
-      .on('error', (error) => this.#fail(errorCode(error) ?? 'CLOSED', error.message || (errorCode(error) ?? '')))
+      .on('error', (error) => this.#fail(errorCode(error) ?? 'CLOSED', describeSocketError(error)))
       .on('close', () => this.#fail('CLOSED', 'the connection was closed'));
   }
 

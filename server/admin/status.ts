@@ -11,6 +11,16 @@ export interface MemberStatus {
   readonly ready: boolean;
   /** Empty while the member is blank. */
   readonly shards: readonly ShardStatus[];
+  /** What is in force for new connections: at the TLS port, and between members. Each is absent without TLS. */
+  readonly tls?: { readonly client?: CertificateStatus; readonly peer?: CertificateStatus };
+}
+
+/** A fingerprint is the SHA-256 of a certificate's DER bytes, in lower-case hex. Times are milliseconds since 1970. */
+export interface CertificateStatus {
+  readonly fingerprint: string;
+  readonly expiresMs: number;
+  /** The CAs that the other end's certificate is checked against, in the order of their file. */
+  readonly authorities: readonly { readonly fingerprint: string; readonly expiresMs: number }[];
 }
 
 export type MemberState = 'blank' | 'serving' | 'stopping' | 'removed';

@@ -1,24 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Option, type Command } from 'commander';
+import type { Command } from 'commander';
 import { AdminError, withAdmin, type AdminClient } from '../admin/client.ts';
 import type { MemberRole, ShardStatus } from '../admin/status.ts';
 import { MAX_SHARDS } from '../host/limits.ts';
 import { formatDigests, formatMembers, formatStatus, listMembers, seatsOf, type Seat } from './admin-tables.ts';
+import { addConnectionFlags, targetOf, typedOption, type ConnectionFlags } from './connection-flags.ts';
 import { Progress } from './progress.ts';
 import { parseValue } from './resolve-settings.ts';
-import { SETTINGS, variableOf } from './settings.ts';
 import { formatBytes, formatPercent, formatTable } from './table.ts';
-import { readPasswordFile } from './text-file.ts';
 import { UsageError } from './usage-error.ts';
-import { address, hostName, integer, oneOf, port, type ValueType } from './value-types.ts';
+import { address, integer, oneOf } from './value-types.ts';
 
 const POLL_INTERVAL_MS = 200;
 
-interface AdminFlags {
-  readonly host: string;
-  readonly port: number;
-  readonly passwordFile?: string;
-  readonly timeoutMs: number;
+interface AdminFlags extends ConnectionFlags {
   readonly json?: true;
   readonly shard?: number;
   readonly role: MemberRole;
@@ -35,12 +30,8 @@ interface Outcome {
 type Action = (client: AdminClient, flags: AdminFlags, argument: string) => Promise<Outcome>;
 
 export function defineAdminCommands(admin: Command): void {
-  admin
+  addConnectionFlags(admin)
     .configureHelp({ showGlobalOptions: true })
-    .addOption(typed('host', hostName, 'the member to ask; any will do').default('127.0.0.1'))
-    .addOption(typed('port', port, 'its client port').default(SETTINGS.port.default).env(variableOf('port')))
-    .addOption(new Option('--password-file <path>', 'a file with its password').env(variableOf('passwordFile')))
-    .addOption(typed('timeout-ms', integer(1, 86_400_000), 'how long to wait for each reply').default(60_000))
     .option('--json', 'print JSON in place of tables');
 
   define(admin, 'status', 'show one member, its shards and its peers', showStatus);
@@ -48,7 +39,7 @@ export function defineAdminCommands(admin: Command): void {
   const member = admin.command('member').description('list, add, promote and remove members');
   define(member, 'list', 'list the members and their roles', showMembers);
   definePerShard(member, 'add <host:peerport>', 'add a blank member, and follow it until it has caught up', add)
-    .addOption(typed('role', oneOf('voter', 'promotable', 'non_voter'), 'its role').default('voter'))
+    .addOption(typedOption('role', oneOf('voter', 'promotable', 'non_voter'), 'its role').default('voter'))
     .option('--no-wait', 'return as soon as it is added');
   definePerShard(member, 'promote <member>', 'confirm that a promotable member has become a voter', promote);
   definePerShard(member, 'remove <member>', 'remove a member for good', remove);
@@ -61,16 +52,11 @@ export function defineAdminCommands(admin: Command): void {
   admin.addHelpText('after', '\nA <member> is its ID, the start of its ID, or its peer address.');
 }
 
-function typed<T>(name: string, type: ValueType<T>, help: string): Option {
-  return new Option(`--${name} <${type.placeholder}>`, help).argParser((text) => parseValue(type, text, `--${name}`));
-}
-
 function define(parent: Command, usage: string, help: string, action: Action): Command {
   const command = parent.command(usage).description(help);
   return command.action(async () => {
     const flags = command.optsWithGlobals<AdminFlags>();
-    const password = flags.passwordFile ? readPasswordFile(flags.passwordFile) : undefined;
-    const target = { host: flags.host, port: flags.port, password, timeoutMs: flags.timeoutMs };
+    const target = targetOf(flags);
     try {
       const outcome = await withAdmin(target, (client) => action(client, flags, command.args[0]));
       console.log(flags.json ? JSON.stringify(outcome.json, null, 2) : outcome.text);
@@ -84,7 +70,9 @@ function define(parent: Command, usage: string, help: string, action: Action): C
 }
 
 function definePerShard(parent: Command, usage: string, help: string, action: Action): Command {
-  return define(parent, usage, help, action).addOption(typed('shard', integer(0, MAX_SHARDS - 1), 'only this shard'));
+  return define(parent, usage, help, action).addOption(
+    typedOption('shard', integer(0, MAX_SHARDS - 1), 'only this shard'),
+  );
 }
 
 async function showStatus(client: AdminClient): Promise<Outcome> {

@@ -28,7 +28,7 @@ export const SETTINGS = {
   config: optional(path, 'A YAML file of settings.'),
   logLevel: setting(oneOf('debug', 'info', 'warn', 'error'), 'info', 'The least severe messages that are logged.'),
 
-  bind: setting(hostName, '127.0.0.1', 'The address of all three ports. `::` is every address, IPv4 and IPv6.'),
+  bind: setting(hostName, '127.0.0.1', 'The address of every port. `::` is every address, IPv4 and IPv6.'),
   port: setting(port, 6379, 'The port for Redis clients.'),
   httpPort: setting(port, 9121, 'The port for /metrics, /healthz and /readyz.'),
   passwordFile: optional(path, 'The passwords of the user `default`, one a line. It is read again when it changes.'),
@@ -38,8 +38,19 @@ export const SETTINGS = {
   clusterAware: setting(boolean, false, 'Look like Redis Cluster, so that clients can go straight to each leader.'),
   announce: optional(address, 'The client address that `CLUSTER SLOTS` gives for this member.'),
 
+  tlsPort: optional(port, 'The port for Redis clients that use TLS.'),
+  tlsCertFile: optional(path, 'The certificate of the TLS port, then any intermediate CAs, in PEM.'),
+  tlsKeyFile: optional(path, 'Its key, in PEM. Certificates, keys and CAs are read again when they change.'),
+  tlsClientCaFile: optional(path, 'With it, a TLS client needs a certificate from one of these CAs.'),
+  tlsOnly: setting(boolean, false, 'Serve only clients on loopback at the plain port.'),
+  tlsAnnounce: optional(address, 'The address that `CLUSTER SLOTS` gives TLS clients for this member.'),
+
   peerPort: optional(port, 'The port for other members. With it, a new member is blank until initialised or added.'),
   advertise: optional(address, 'The address at which other members reach the peer port.'),
+  peerCertFile: optional(path, 'The certificate that this member shows to the others, in PEM.'),
+  peerKeyFile: optional(path, 'Its key, in PEM.'),
+  peerCaFile: optional(path, "The CAs that issue the members' certificates, in PEM."),
+  insecurePeers: setting(boolean, false, 'Allow links between members without TLS, also off loopback.'),
   shards: setting(integer(1, MAX_SHARDS), 4, 'The number of shards of a new cluster. It cannot be changed later.'),
   electionTimeoutMs: setting(integer(50, 60_000), 1000, 'How long a silent leader is waited for before an election.'),
   leaderWaitMs: setting(integer(0, HOUR_MS), 5000, 'How long a command waits for a leader before `-TRYAGAIN`.'),

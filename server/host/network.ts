@@ -50,6 +50,16 @@ export function parseAddress(address: string): { host: string; port: number } | 
   return port >= 1 && port <= 65535 ? { host: match[1] ?? match[2], port } : undefined;
 }
 
+/**
+ * The cause in a few words. OpenSSL's message buries its reason among the names of its source files, and a name with
+ * several addresses fails with an AggregateError, which has a code and no message.
+ */
+export function describeSocketError(error: Error): string {
+  const { library, reason, code } = error as { library?: string; reason?: string; code?: string };
+  const fromOpenSsl = library === undefined ? /:SSL routines:[^:]*:([^:]+)/.exec(error.message)?.[1] : reason;
+  return fromOpenSsl === undefined ? error.message || (code ?? 'unknown error') : `TLS failed: ${fromOpenSsl}`;
+}
+
 class TcpSocket implements Socket {
   readonly remoteAddress: string;
   readonly localAddress: string;
