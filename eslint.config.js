@@ -9,6 +9,7 @@ const layers = [
   'commands',
   'scripting',
   'keyspace',
+  'backup',
   'cluster',
   'shard',
   'raft',

@@ -18,6 +18,16 @@ export class Layout {
     return join(this.root, 'raft');
   }
 
+  /** An empty file that exists while the directory is being filled offline. */
+  get unfinished(): string {
+    return join(this.raft, 'unfinished');
+  }
+
+  /** The snapshots that clients are reading. */
+  get held(): string {
+    return join(this.raft, 'held');
+  }
+
   get registry(): string {
     return join(this.root, 'registry');
   }
