@@ -31,22 +31,43 @@ export interface Request {
   readonly command: ServedCommand | undefined;
 }
 
-function served(spec: CommandSpec, runData?: RunData, runSession?: RunSession): Omit<ServedCommand, 'subcommands'> {
+/** One literal makes them all, so that they have one shape and dispatch stays monomorphic. */
+function served(
+  spec: CommandSpec,
+  subcommands: ServedCommand[],
+  runData?: RunData,
+  runSession?: RunSession,
+): ServedCommand {
   const { name, arity, flags, keys, reach, categories, group, summary, differs } = spec;
   const readsOnly = flags.includes('readonly') || name.endsWith('_ro');
   const mayGrow = flags.includes('denyoom') || group === 'scripting';
   return {
-    ...{ name, arity, flags, keys, reach, categories, group, summary, differs },
-    ...{ runData, runSession, readsOnly, mayGrow, calls: 0, runs: 0, spentMs: 0 },
+    name,
+    arity,
+    flags,
+    keys,
+    reach,
+    categories,
+    group,
+    summary,
+    differs,
+    subcommands,
+    runData,
+    runSession,
+    readsOnly,
+    mayGrow,
+    calls: 0,
+    runs: 0,
+    spentMs: 0,
   };
 }
 
 function fromData(command: DataCommand): ServedCommand {
-  return { ...served(command, command.run), subcommands: command.subcommands.map(fromData) };
+  return served(command, command.subcommands.map(fromData), command.run);
 }
 
 function fromSession(command: SessionCommand): ServedCommand {
-  return { ...served(command, undefined, command.run), subcommands: command.subcommands.map(fromSession) };
+  return served(command, command.subcommands.map(fromSession), undefined, command.run);
 }
 
 /** A container that is in both lists, such as MEMORY, gets the subcommands of both, and the second's HELP. */
@@ -57,8 +78,9 @@ export function servedCommands(
   const byName = new Map<string, ServedCommand>();
   for (const command of [...data.map(fromData), ...session.map(fromSession)]) {
     const isKept = ({ name }: CommandSpec): boolean => !command.subcommands.some((own) => own.name === name);
-    const subcommands = [...(byName.get(command.name)?.subcommands.filter(isKept) ?? []), ...command.subcommands];
-    byName.set(command.name, { ...command, subcommands });
+    const kept = byName.get(command.name)?.subcommands.filter(isKept);
+    const { subcommands, runData, runSession } = command;
+    byName.set(command.name, kept ? served(command, [...kept, ...subcommands], runData, runSession) : command);
   }
   return new CommandTable([...byName.values()]);
 }
