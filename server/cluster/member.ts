@@ -24,7 +24,7 @@ import type { Publisher } from './publisher.ts';
 import { purgeReceipts, Receipts } from './receipts.ts';
 import { Routing } from './routing.ts';
 import type { Scope } from './scope.ts';
-import { writeSlotTable } from './slots.ts';
+import { hasSlotTable, writeSlotTable } from './slots.ts';
 import { SnapshotReceiver, SnapshotSender } from './snapshots.ts';
 import { shardStatus } from './status.ts';
 import { UpkeepLoop, type UpkeepTask } from './upkeep.ts';
@@ -241,7 +241,7 @@ export class Member implements PeerOwner, ShardSetEvents {
     this.#host.log.info({ shard: shard.number, term: shard.term }, 'leading a shard');
     this.#participants.onLeading(shard);
     this.routing.refresh();
-    if (shard.number !== 0 || this.routing.slotTable !== undefined) return;
+    if (shard.number !== 0 || hasSlotTable(shard.store)) return;
     writeSlotTable(shard.store, this.set.shards.length);
     void shard
       .hold()

@@ -1,3 +1,4 @@
+import { DamagedRecordError } from '../bitcask/errors.ts';
 import { ABSENT, NEVER, type Records, VALUE_KIND } from '../bitcask/records.ts';
 import { CLUSTER_SPACE } from './scope.ts';
 
@@ -43,11 +44,20 @@ function step(crc: number, byte: number): number {
 /** The shard of each slot. */
 export type SlotTable = Uint16Array;
 
-/** The table in shard 0's records, if its first leader has written it yet. */
+export function hasSlotTable(records: Records): boolean {
+  return records.find(CLUSTER_SPACE, TABLE_KEY) !== ABSENT;
+}
+
+/** The table in shard 0's records. Undefined until its first leader has written it, and while damage awaits repair. */
 export function readSlotTable(records: Records): SlotTable | undefined {
-  const ref = records.find(CLUSTER_SPACE, TABLE_KEY);
-  if (ref === ABSENT) return undefined;
-  const ranges = records.valueOf(ref);
+  if (!hasSlotTable(records)) return undefined;
+  let ranges: Buffer;
+  try {
+    ranges = records.valueOf(records.find(CLUSTER_SPACE, TABLE_KEY));
+  } catch (thrown) {
+    if (thrown instanceof DamagedRecordError) return undefined;
+    throw thrown;
+  }
   const table = new Uint16Array(SLOTS);
   for (let at = 0; at < ranges.length; at += 4) table.fill(ranges.readUInt16LE(at + 2), ranges.readUInt16LE(at));
   return table;

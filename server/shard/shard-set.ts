@@ -5,7 +5,7 @@ import { bootstrap } from '../raft/bootstrap.ts';
 import type { Message } from '../raft/messages.ts';
 import type { RaftOptions } from '../raft/options.ts';
 import { Raft } from '../raft/raft.ts';
-import { type Configuration, type SnapshotPoint, votersOf } from '../wal/entry.ts';
+import { type SnapshotPoint, votersOf } from '../wal/entry.ts';
 import type { SyncMode, WalEvents, WalTuning } from '../wal/options.ts';
 import type { ShardLog } from '../wal/shard-log.ts';
 import { Wal } from '../wal/wal.ts';
@@ -87,7 +87,7 @@ export class ShardSet implements Flushable, WalEvents {
     const tuning = { sync, windowMs, intervalMs, retainBytes, ...walTuning };
     const wal = (this.wal = await Wal.open(this.#host, { ...place, ...tuning }, this));
 
-    const stores = await this.stores.openAll(wal.logs.map((log) => this.#hasOtherVoter(log.configuration.members)));
+    const stores = await this.stores.openAll(wal.logs.map((log) => this.#hasCopyElsewhere(log)));
     const needSnapshot = stores.map(({ appliedIndex: index, appliedTerm: term }, shard) => {
       return wal.logs[shard].reconcile({ index, term }) === 'needs-snapshot';
     });
@@ -97,7 +97,7 @@ export class ShardSet implements Flushable, WalEvents {
       await founding.onFounded();
     }
     for (const log of wal.logs) {
-      if (needSnapshot[log.shard] && !this.#hasOtherVoter(log.configuration.members)) {
+      if (needSnapshot[log.shard] && !this.#hasCopyElsewhere(log)) {
         throw new Error(`${this.layout.store(log.shard)} lacks entries that the log no longer has`);
       }
     }
@@ -227,13 +227,14 @@ export class ShardSet implements Flushable, WalEvents {
     return this.#timeout.fraction;
   }
 
-  #hasOtherVoter(members: Configuration): boolean {
-    return votersOf(members).join() !== this.#selfId;
+  /** Damage may have cost a log the entries that added the other voters. A sole voter's log does not open with any. */
+  #hasCopyElsewhere(log: ShardLog): boolean {
+    return log.hardState.loss === 'damaged' || votersOf(log.configuration.members).join() !== this.#selfId;
   }
 
   /** The store goes on serving its sound records until a healthy member's copy has arrived. */
   #repair(number: number): void {
     const shard = this.shards.at(number);
-    if (shard !== undefined && this.#hasOtherVoter(shard.members)) shard.raft.requestSnapshot();
+    if (shard !== undefined && this.#hasCopyElsewhere(shard.raft.log)) shard.raft.requestSnapshot();
   }
 }

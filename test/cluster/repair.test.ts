@@ -15,14 +15,17 @@ async function digestOf(world: Scenario, machine: Machine): Promise<ShardDigest>
   return JSON.parse((await world.ask(machine, 'FIRKIN', 'DIGEST')) as string)[0];
 }
 
-async function damageKey7(world: Scenario, machine: Machine) {
+/** Damages the byte that lies `offset` after `text` in a file whose path matches. */
+async function damage(world: Scenario, machine: Machine, paths: RegExp, text: string, offset: number) {
   await world.wait(200);
   await machine.member!.set.shards[0].store.checkpoint();
   world.nemesis.victim = machine;
   const { disk } = machine;
-  const path = disk.paths().find((each) => each.includes('data/shard_0') && disk.contents(each).includes(valueOf(7)))!;
-  disk.corrupt(path, disk.contents(path).indexOf(valueOf(7)) + 100);
+  const path = disk.paths().find((each) => paths.test(each) && disk.contents(each).includes(text))!;
+  disk.corrupt(path, disk.contents(path).indexOf(text) + offset);
 }
+
+const damageKey7 = (world: Scenario, machine: Machine) => damage(world, machine, /\.seg$/, valueOf(7), 100);
 
 const repaired = (world: Scenario, machine: Machine) =>
   world.eventually('it has a new copy', () => machine.member!.snapshotReceiver.counters.installed > 0);
@@ -44,6 +47,30 @@ test('the scrub finds damage that nobody reads, and the member mends it', () =>
     expect(await world.call(b.name, ['READONLY'], ['GET', 'key7'])).toBe(valueOf(7));
     expect((await digestOf(world, a)).match).toBe(true);
   }, SMALL));
+
+test('a member that starts with a damaged slot table fetches the shard', () =>
+  scenario(async (world, a, b) => {
+    await world.fill(a, 50);
+    await damage(world, b, /\.seg$/, 'slots', 6);
+    b.kill(10);
+    await world.wait(100);
+    await repaired(world, b);
+    expect(await world.call(b.name, ['READONLY'], ['GET', 'key7'])).toBe(valueOf(7));
+  }, SMALL));
+
+test('a founder that loses its store, and the entries that added the others, fetches the shard', () =>
+  scenario(
+    async (world, a) => {
+      await world.fill(a, 10);
+      await damage(world, a, /\.wal$/, 'slots', 6);
+      await damage(world, a, /manifest$/, 'FIRKN', 0);
+      a.kill(10);
+      await world.wait(100);
+      await world.eventually('it has caught up', () => a.server?.status().ready ?? false);
+      expect(await world.call(a.name, ['READONLY'], ['GET', 'key7'])).toBe(valueOf(7));
+    },
+    { ...SMALL, walFileBytes: 64 * KIB },
+  ));
 
 test('a member that is alone reports a damaged record, and serves the rest', () =>
   scenario(
