@@ -6,6 +6,7 @@ import tseslint from 'typescript-eslint';
 const layers = [
   'cli',
   'connection',
+  'acl',
   'commands',
   'scripting',
   'keyspace',

@@ -58,7 +58,9 @@ export async function runDev(count: number | undefined, resolved: ResolvedSettin
 
 async function arrange(directory: string, count: number | undefined, resolved: ResolvedSettings): Promise<Place[]> {
   const { settings, given } = resolved;
-  const password = settings.passwordFile === undefined ? undefined : readPasswordFile(settings.passwordFile);
+  const user = settings.adminPasswordFile === undefined ? undefined : 'admin';
+  const passwordFile = settings.adminPasswordFile ?? settings.passwordFile;
+  const password = passwordFile === undefined ? undefined : readPasswordFile(passwordFile);
   const host = isWildcard(settings.bind) ? '127.0.0.1' : settings.bind;
   const ports = new DevPorts(await usableBind(settings.bind));
   const peerPorts = await ports.peers(directory, count);
@@ -78,7 +80,7 @@ async function arrange(directory: string, count: number | undefined, resolved: R
     const flags = [...keys].map((key) => `--${nameOf(key)}=${String(values[key])}`);
     return {
       member: new DevMember(`member-${index}`, flags, `${own.dataDir}.log`),
-      target: { host, port: own.port, password },
+      target: { host, port: own.port, user, password },
       peerAddress: own.advertise,
       httpPort: own.httpPort,
     };

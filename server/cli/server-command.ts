@@ -11,10 +11,10 @@ import { isWildcard, usableBind, whyNotListenable } from './bind-address.ts';
 import { serveHttp, type HttpSources } from './http-endpoints.ts';
 import { openLog } from './log.ts';
 import { Metrics } from './metrics.ts';
+import { BuiltInPasswords } from './password-files.ts';
 import type { ResolvedSettings } from './resolve-settings.ts';
 import { nameOf, type SettingKey } from './settings.ts';
 import { readBootId, systemHost } from './system-host.ts';
-import { readPasswordFile } from './text-file.ts';
 import { UsageError } from './usage-error.ts';
 import { VERSION } from './version.ts';
 
@@ -30,11 +30,13 @@ const LISTEN_OBSTACLES: Partial<Record<string, string>> = {
 
 /** Resolves once the member takes clients. The process then runs until a signal or a halt. */
 export async function runServer(resolved: ResolvedSettings): Promise<void> {
-  const options = await serverOptions(resolved);
+  const passwords = new BuiltInPasswords(resolved.settings);
+  const options = { ...(await serverOptions(resolved)), passwords };
   const host = systemHost(await openLog(resolved.settings.logLevel));
   let server: Server | undefined = undefined;
   process.on('uncaughtException', (error) => host.halt(error));
   stopOnSignals(host, () => server);
+  passwords.watch(host);
 
   mkdirSync(options.dataDir, { recursive: true });
   const lock = await lockDirectory(options.dataDir);
@@ -53,8 +55,8 @@ export async function runServer(resolved: ResolvedSettings): Promise<void> {
   if (process.connected) process.send?.('listening');
 }
 
-async function serverOptions({ settings, given }: ResolvedSettings): Promise<ServerOptions> {
-  const { dataDir, passwordFile } = settings;
+async function serverOptions({ settings, given }: ResolvedSettings): Promise<Omit<ServerOptions, 'passwords'>> {
+  const { dataDir } = settings;
   if (dataDir === undefined) throw new UsageError('data-dir is required: give --data-dir, or set FIRKIN_DATA_DIR');
   if (settings.advertise !== undefined && settings.peerPort === undefined) {
     throw new UsageError('advertise is set, so peer-port must be too');
@@ -67,7 +69,6 @@ async function serverOptions({ settings, given }: ResolvedSettings): Promise<Ser
     shards: given.has('shards') ? settings.shards : undefined,
     bind,
     defaultHost: isWildcard(bind) ? hostname() : bind,
-    password: passwordFile === undefined ? undefined : Buffer.from(readPasswordFile(passwordFile)),
     bootId: readBootId(),
     poolThreads: Math.max(1, Number(process.env.UV_THREADPOOL_SIZE) || 1),
   };

@@ -14,16 +14,21 @@ export function readTextFile(path: string, purpose: string): string {
   }
 }
 
-/** The one line of the file. A space at either end may or may not be meant, so it is refused. */
-export function readPasswordFile(path: string): string {
+/** One a line, and at least one. A space at either end may or may not be meant, so it is refused. */
+export function readPasswords(path: string): string[] {
   const lines = readTextFile(path, 'password file')
     .split('\n')
     .filter((line) => line.trim() !== '');
-  if (lines.length !== 1) {
-    throw new UsageError(`the password file ${path} must hold one line of text, and holds ${lines.length}`);
+  if (lines.length === 0) throw new UsageError(`the password file ${path} is empty`);
+  if (lines.some((line) => line !== line.trim())) {
+    throw new UsageError(`a password in ${path} starts or ends with a space`);
   }
-  if (lines[0] !== lines[0].trim()) throw new UsageError(`the password in ${path} starts or ends with a space`);
-  return lines[0];
+  return lines;
+}
+
+/** The password that a client gives: the first of the file. */
+export function readPasswordFile(path: string): string {
+  return readPasswords(path)[0];
 }
 
 /** Asks for no size first, because the file may be a pipe. */

@@ -29,7 +29,7 @@ export const FLAGS = [
 export type Flag = (typeof FLAGS)[number];
 
 /** Redis's ACL categories, in the order in which COMMAND lists them. */
-const CATEGORIES = [
+export const CATEGORIES = [
   'keyspace',
   'read',
   'write',

@@ -42,17 +42,20 @@ export class ScriptDispatch implements ScriptHost {
     if (command === undefined || command.flags.includes('noscript')) {
       throw new ReplyError('ERR This Redis command is not allowed from script');
     }
+    const keyspace = this.#lent();
+    keyspace.caller?.admitFromScript(command.name, args);
     if (readOnly && (command.flags.includes('write') || command.flags.includes('may_replicate'))) {
       throw new ReplyError('ERR Write commands are not allowed from read-only scripts.');
     }
     if (command.group === 'stream' && command.flags.includes('blocking') && asksToBlock(args)) {
       throw new ReplyError(`ERR ${args[0].toString('latin1')} command is not allowed with BLOCK option from scripts`);
     }
-    command.run(this.#lent(), args, reply);
+    command.run(keyspace, args, reply);
   }
 
   permits(args: readonly Buffer[]): boolean | undefined {
-    return (this.#callable.find(args) ?? this.#others.find(args)) === undefined ? undefined : true;
+    const command = this.#callable.find(args) ?? this.#others.find(args);
+    return command && (this.#lent().caller?.permits(command.name, args) ?? true);
   }
 
   random(): number {

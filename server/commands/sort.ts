@@ -18,7 +18,7 @@ import type { KeyPositions } from './key-positions.ts';
 
 const READ_OPTIONS = ['ASC', 'DESC', 'ALPHA', 'LIMIT', 'BY', 'GET'] as const;
 const OPTIONS = [...READ_OPTIONS, 'STORE'] as const;
-type Option = (typeof OPTIONS)[number];
+type Name = 'sort' | 'sort_ro';
 const OPERANDS = { ASC: 0, DESC: 0, ALPHA: 0, LIMIT: 2, BY: 1, GET: 1, STORE: 1 } as const;
 
 const SMALLEST_NORMAL_DOUBLE = 2 ** -1022;
@@ -61,7 +61,8 @@ function toLookup(keyspace: Keyspace, pattern: Buffer): Lookup {
   };
 }
 
-function parseRequest(keyspace: Keyspace, args: readonly Buffer[], options: readonly Option[]): Request {
+function parseRequest(keyspace: Keyspace, args: readonly Buffer[], name: Name): Request {
+  const options = name === 'sort' ? OPTIONS : READ_OPTIONS;
   const request: Request = {
     isDescending: false,
     isAlphabetic: false,
@@ -75,6 +76,12 @@ function parseRequest(keyspace: Keyspace, args: readonly Buffer[], options: read
   for (let i = 2; i < args.length; i++) {
     const option = wordAmong(args[i], options);
     if (option === undefined || i + OPERANDS[option] >= args.length) throw syntaxError();
+    if ((option === 'BY' || option === 'GET') && keyspace.caller?.readsAnyKey(name, args) === false) {
+      // A BY without a star only turns sorting off.
+      if (option === 'GET' || quotable(args[i + 1]).includes('*')) {
+        throw new ReplyError(`ERR ${option} option of SORT denied due to insufficient ACL permissions.`);
+      }
+    }
     if (option === 'ALPHA') request.isAlphabetic = true;
     else if (option === 'STORE') request.destination = args[++i];
     else if (option === 'GET') request.gets.push(toLookup(keyspace, args[++i]));
@@ -154,8 +161,8 @@ function inOrder(entry: Entry, request: Request): Sequence {
   return request.isDescending ? { length, at: (index) => elements.at(length - 1 - index) } : elements;
 }
 
-function sort(keyspace: Keyspace, args: readonly Buffer[], reply: Reply, options: readonly Option[]): void {
-  const request = parseRequest(keyspace, args, options);
+function sort(keyspace: Keyspace, args: readonly Buffer[], reply: Reply, name: Name): void {
+  const request = parseRequest(keyspace, args, name);
   const elements = inOrder(keyspace.read(args[1]), request);
   const gets = request.gets.length === 0 ? [itself] : request.gets;
   const start = Math.min(request.offset, elements.length);
@@ -205,7 +212,7 @@ export const SORT_COMMANDS = defineCommands('generic', [
     categories: ['set', 'sortedset', 'list', 'dangerous'],
     summary: 'Sorts a list, set or sorted set, and returns or stores the result.',
     differs: ORDER_DIFFERS,
-    run: (keyspace, args, reply) => sort(keyspace, args, reply, OPTIONS),
+    run: (keyspace, args, reply) => sort(keyspace, args, reply, 'sort'),
   },
   {
     name: 'sort_ro',
@@ -215,6 +222,6 @@ export const SORT_COMMANDS = defineCommands('generic', [
     categories: ['set', 'sortedset', 'list', 'dangerous'],
     summary: 'Sorts a list, set or sorted set, and returns the result.',
     differs: ORDER_DIFFERS,
-    run: (keyspace, args, reply) => sort(keyspace, args, reply, READ_OPTIONS),
+    run: (keyspace, args, reply) => sort(keyspace, args, reply, 'sort_ro'),
   },
 ]);

@@ -9,6 +9,7 @@ export interface ClientFilter {
   exceptId?: number;
   address?: string;
   localAddress?: string;
+  user?: string;
   /** No client is of Redis's other types. */
   type?: 'normal' | 'pubsub' | 'other';
 }
@@ -63,7 +64,7 @@ export function describeClient(session: Session): string {
     qbuf: session.unparsedBytes,
     omem: session.reply.heldBytes,
     cmd: profile.lastCommand,
-    user: 'default',
+    user: session.user.name,
     redir: -1,
     resp: session.reply.protocol,
     'lib-name': profile.libraryName,
@@ -75,11 +76,12 @@ export function describeClient(session: Session): string {
     .join(' ')}\n`;
 }
 
-function matches(session: Session, { exceptId, address, localAddress, type }: ClientFilter): boolean {
+function matches(session: Session, { exceptId, address, localAddress, user, type }: ClientFilter): boolean {
   return (
     session.id !== exceptId &&
     (address ?? session.remoteAddress) === session.remoteAddress &&
     (localAddress ?? session.localAddress) === session.localAddress &&
+    (user ?? session.user.name) === session.user.name &&
     (type === undefined || type === (session.subscriber?.active === true ? 'pubsub' : 'normal'))
   );
 }

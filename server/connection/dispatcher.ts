@@ -125,14 +125,18 @@ export class Dispatcher {
 
     const mayWrite = !requests.every(({ command }) => command?.readsOnly);
     const ticket = mayWrite && jobs.length === 1 ? this.#ticketFor(job, leader) : undefined;
+    const rights = this.#session.user.permissions;
+    const permissions = !rights.isUnrestricted && (atomic || requests.some(asksCaller)) ? rights.text : undefined;
     let answered = 0;
     try {
-      const run = { db: this.#runner.db, protocol: writer.protocol, kind, atomic, ticket, bytes: encoder.take() };
-      const { executed, db, blocked, bytes } = await this.#services.member.peers.call(leader, FORWARD, run);
+      const { protocol } = writer;
+      const run = { db: this.#runner.db, protocol, kind, atomic, ticket, permissions, bytes: encoder.take() };
+      const { executed, db, blocked, incidents, bytes } = await this.#services.member.peers.call(leader, FORWARD, run);
       writer.raw(bytes);
       this.#runner.db = db;
       this.#runner.blocked = blocked && decodeBlocked(blocked);
       answered = executed;
+      if (incidents !== undefined) for (const each of incidents) this.#services.access.report(this.#session, each);
     } catch (thrown) {
       if (!(thrown instanceof CallError)) throw thrown;
       // The run may have been executed. Sending it again is harmless only if it changes nothing.
@@ -180,7 +184,7 @@ export class Dispatcher {
     for (let sizeBytes = sizeOf(first); run.length < MAX_RUN_REQUESTS && sizeBytes < MAX_RUN_BYTES;) {
       const request = this.#requests.take();
       if (request === undefined) break;
-      if (!isData(request) || this.#destinationOf(request) !== leader) {
+      if (!this.#mayJoinRun(request) || this.#destinationOf(request) !== leader) {
         this.#requests.putBack([request]);
         break;
       }
@@ -189,6 +193,16 @@ export class Dispatcher {
     }
     return run;
   }
+
+  /** A request that is taken along has not been admitted by the session. One that it would refuse is left to it. */
+  #mayJoinRun({ command, args }: Request): boolean {
+    return command?.runData !== undefined && this.#runner.guard.permits(command.name, args);
+  }
+}
+
+/** Whether the command finds out as it runs what it needs the right to. */
+function asksCaller({ command }: Request): boolean {
+  return command?.group === 'scripting' || command?.name === 'sort' || command?.name === 'sort_ro';
 }
 
 function isData({ command }: Request): boolean {

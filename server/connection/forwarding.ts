@@ -1,4 +1,5 @@
 /** The leader's side of forwarding: it runs another member's requests and returns the bytes of their replies. */
+import type { Incident } from '../acl/incident-log.ts';
 import { procedure } from '../cluster/peers/procedure.ts';
 import type { Ticket } from '../cluster/receipts.ts';
 import type { Blocked } from '../keyspace/keyspace.ts';
@@ -18,6 +19,11 @@ export interface Run {
   readonly atomic: boolean;
   /** Set if they are one job that may write. */
   readonly ticket: Ticket | undefined;
+  /**
+   * The rights of the client's user, if the leader has more to check than the client's member could. The rights travel
+   * rather than the name, so it does not matter what the leader knows of the user.
+   */
+  readonly permissions: string | undefined;
   readonly bytes: Buffer;
 }
 
@@ -27,6 +33,7 @@ export interface RunResult {
   readonly db: number;
   /** Set if the last of them blocked, and so has no reply. Bytes are given as Latin-1. */
   readonly blocked?: { readonly keys: string[]; readonly timeoutMs: number; readonly retryArgs?: string[] };
+  readonly incidents?: readonly Incident[];
   readonly bytes: Buffer;
 }
 
@@ -39,7 +46,7 @@ export function serveForwarding(services: Services): void {
 async function executeRun(services: Services, run: Run): Promise<RunResult> {
   let wake = (): void => undefined;
   const replies = new ReplyQueue({ onSettled: () => wake() });
-  const runner = new Runner(services, replies);
+  const runner = new Runner(services, replies, { permissions: services.access.forwardedPermissions(run.permissions) });
   replies.writer.protocol = run.protocol;
   runner.db = run.db;
   runner.ticket = run.ticket;
@@ -57,7 +64,8 @@ async function executeRun(services: Services, run: Run): Promise<RunResult> {
     await new Promise<void>((resolve) => (wake = resolve));
     chunks.push(...replies.release());
   }
-  const result = { executed, db: runner.db, bytes: chunks.length === 1 ? chunks[0] : Buffer.concat(chunks) };
+  let result: RunResult = { executed, db: runner.db, bytes: chunks.length === 1 ? chunks[0] : Buffer.concat(chunks) };
+  if (runner.incidents.length > 0) result = { ...result, incidents: runner.incidents };
   return runner.blocked === undefined ? result : { ...result, blocked: encodeBlocked(runner.blocked) };
 }
 

@@ -1,3 +1,4 @@
+import { isWord } from '../commands/arguments.ts';
 import { MAX_ARGUMENTS, MAX_REQUEST_BYTES } from '../host/limits.ts';
 import { ReplyError } from '../resp/reply.ts';
 import { sizeOf } from './request-queue.ts';
@@ -12,7 +13,7 @@ export class Multi {
 
   /** Throws `ReplyError` if the command cannot be queued. */
   add(request: Request): void {
-    if (request.command?.flags.includes('no_multi')) {
+    if (request.command?.flags.includes('no_multi') === true || isLogin(request)) {
       throw new ReplyError('ERR Command not allowed inside a transaction');
     }
     this.#sizeBytes += sizeOf(request);
@@ -21,4 +22,9 @@ export class Multi {
     }
     if (!this.spoiled) this.requests.push(request);
   }
+}
+
+/** A login may have to wait for another member, and a transaction runs as one user throughout. */
+function isLogin({ command, args }: Request): boolean {
+  return command?.name === 'hello' && args.some((arg) => isWord(arg, 'AUTH'));
 }

@@ -1,3 +1,5 @@
+import { Guard } from '../acl/guard.ts';
+import type { Incident } from '../acl/incident-log.ts';
 import type { Claims } from '../cluster/commit/claims.ts';
 import type { Work } from '../cluster/executor.ts';
 import type { Ticket } from '../cluster/receipts.ts';
@@ -32,6 +34,9 @@ export class Runner implements Work {
   ticket: Ticket | undefined;
   /** Set if the ticket's term ended while the job waited for locks. It has not run, and has no reply. */
   declined = false;
+  readonly guard: Guard;
+  /** What was refused within the jobs of another member's client. That member reports it. */
+  readonly incidents: Incident[] = [];
 
   readonly #services: Services;
   readonly #replies: ReplyQueue;
@@ -41,7 +46,8 @@ export class Runner implements Work {
   #try: Try = 'first';
   #replyStart = 0;
 
-  constructor(services: Services, replies: ReplyQueue, session?: Session) {
+  constructor(services: Services, replies: ReplyQueue, user: Guard['user'], session?: Session) {
+    this.guard = new Guard(user);
     this.#services = services;
     this.#replies = replies;
     this.#session = session;
@@ -73,9 +79,9 @@ export class Runner implements Work {
     this.#replyStart = this.#replies.writer.offset;
     if (this.ticket !== undefined && !this.#services.member.receipts.honours(this.ticket)) throw TICKET_LAPSED;
     changes.begin();
-    keyspace.begin(this.db, !isBlock(job), this.#try === 'last');
+    keyspace.begin(this.db, !isBlock(job), this.#try === 'last', this.guard);
     if (isBlock(job)) this.#runBlock(job);
-    else this.#runRequest(job);
+    else this.#runRequest(job, false);
     if (keyspace.blocked !== undefined && this.#try === 'again') throw STILL_BLOCKED;
     if (this.ticket !== undefined && keyspace.blocked === undefined) {
       const reply = this.#replies.writer.since(this.#replyStart);
@@ -86,6 +92,7 @@ export class Runner implements Work {
   undo(): void {
     this.#replies.writer.truncate(this.#replyStart);
     this.#services.changes.drop();
+    this.guard.incidents.length = 0;
   }
 
   done(hold: Hold, wrote: boolean): void {
@@ -96,6 +103,7 @@ export class Runner implements Work {
     if (this.blocked === undefined) this.#replies.hold(this.#replyStart, hold, wrote);
     else this.#replies.writer.truncate(this.#replyStart);
     changes.keep();
+    if (this.guard.incidents.length > 0) this.#reportIncidents();
   }
 
   fail(error: string): void {
@@ -105,6 +113,13 @@ export class Runner implements Work {
     else this.#replies.writer.error(error);
   }
 
+  #reportIncidents(): void {
+    for (const incident of this.guard.incidents.splice(0)) {
+      if (this.#session === undefined) this.incidents.push(incident);
+      else this.#services.access.report(this.#session, incident);
+    }
+  }
+
   #runBlock({ requests, watches }: Block): void {
     const { writer } = this.#replies;
     if (watches.some((watch) => watch.isBroken(this.#services.keyspace))) {
@@ -112,15 +127,16 @@ export class Runner implements Work {
       return;
     }
     writer.array(requests.length);
-    for (const request of requests) this.#runRequest(request);
+    for (const request of requests) this.#runRequest(request, true);
   }
 
-  #runRequest({ command, args }: Request): void {
+  #runRequest({ command, args }: Request, wasQueued: boolean): void {
     const { writer } = this.#replies;
     const start = writer.offset;
     const isTimed = command?.runData !== undefined && this.#services.slowLog.thresholdUs >= 0;
     const startedMs = isTimed ? this.#services.host.clock.monotonicMs() : 0;
     try {
+      if (wasQueued && command !== undefined) this.guard.admitFromExec(command.name, args);
       if (command?.runData !== undefined) command.runData(this.#services.keyspace, args, writer);
       else if (this.#session !== undefined) void command?.runSession?.(this.#session, args, writer);
     } catch (thrown) {

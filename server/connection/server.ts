@@ -84,6 +84,7 @@ export class Server {
     const { member, host } = services;
     services.waitLists.tick();
     services.statistics.tick();
+    services.access.stored.tick();
     if (member.state === 'stopping') return;
     const nowMs = host.clock.monotonicMs();
     if (member.state !== 'removed') {
@@ -119,7 +120,7 @@ export async function startServer(host: Host, options: ServerOptions): Promise<S
 
 function accept(services: Services, socket: Socket): void {
   const { options, sessions } = services;
-  const exposed = options.protectedMode && options.password === undefined && !LOOPBACK.test(socket.remoteAddress);
+  const exposed = options.protectedMode && services.access.isOpen && !LOOPBACK.test(socket.remoteAddress);
   const refusal = exposed ? PROTECTED : sessions.size >= options.maxClients && 'ERR max number of clients reached';
   const session = new Session(services, socket);
   if (refusal === false) {

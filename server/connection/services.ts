@@ -1,9 +1,11 @@
+import type { PasswordFiles } from '../acl/passwords.ts';
 import type { Member } from '../cluster/member.ts';
 import type { MemberOptions } from '../cluster/options.ts';
 import type { CommandTable } from '../commands/command-table.ts';
 import type { Host } from '../host/host.ts';
 import type { Turn } from '../host/turn.ts';
 import { Keyspace } from '../keyspace/keyspace.ts';
+import { Access } from './access.ts';
 import { WaitLists } from './blocking/wait-lists.ts';
 import { ErrorCounts } from './error-counts.ts';
 import { KeyChanges } from './key-changes.ts';
@@ -20,7 +22,7 @@ export interface ServerOptions extends MemberOptions {
   readonly port: number;
   /** The client address that other members give for this one. By default the peer host and `port`. */
   readonly announce: string | undefined;
-  readonly password: Buffer | undefined;
+  readonly passwords: PasswordFiles;
   /** Without a password, serve only clients on loopback. */
   readonly protectedMode: boolean;
   readonly maxClients: number;
@@ -39,6 +41,8 @@ export class Counters {
   blockedCommands = 0;
   receivedBytes = 0;
   sentBytes = 0;
+  /** Refused logins, and commands refused for their name, a key or a channel. */
+  readonly accessDenials = { auth: 0, command: 0, key: 0, channel: 0 };
 }
 
 /** What all the connections of a member share. */
@@ -54,6 +58,7 @@ export class Services {
   readonly waitLists: WaitLists;
   readonly broker: Broker;
   readonly statistics: Statistics;
+  readonly access: Access;
   readonly slowLog = new SlowLog();
   readonly sessions = new Map<number, Session>();
   readonly counters = new Counters();
@@ -74,6 +79,7 @@ export class Services {
     this.waitLists = new WaitLists(host.clock, member, this.changes);
     this.broker = new Broker(member.peers);
     this.statistics = new Statistics(this);
+    this.access = new Access(this);
   }
 
   /** The error for every data command, if no wait would help. */

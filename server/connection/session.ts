@@ -1,3 +1,4 @@
+import type { User } from '../acl/user.ts';
 import { isWord } from '../commands/arguments.ts';
 import type { Socket } from '../host/network.ts';
 import { ReplyError } from '../resp/reply.ts';
@@ -48,6 +49,7 @@ export class Session implements ClientEvents {
   readonly #requests: RequestQueue;
   readonly #runner: Runner;
   readonly #stopwatch: Stopwatch;
+  #user: User;
   /** A command is under way, and the next has to wait for it. */
   #busy = false;
   /** No further command will be started. */
@@ -64,9 +66,10 @@ export class Session implements ClientEvents {
     this.#requests = new RequestQueue(services.table);
     this.client = new ClientSocket(socket, services.turn, this.#requests, services.counters, this);
     this.#stopwatch = new Stopwatch(services.host.clock, services.latencies, this.reply);
-    this.#runner = new Runner(services, this.client.replies, this);
+    this.#user = services.access.defaultUser;
+    this.#runner = new Runner(services, this.client.replies, this.#user, this);
     this.dispatcher = new Dispatcher(services, this.#requests, this.client.replies, this.#runner, this);
-    this.authenticated = services.options.password === undefined;
+    this.authenticated = services.access.isOpen;
   }
 
   /** Whoever writes here outside a command calls `client.flushSoon` afterwards. */
@@ -96,6 +99,15 @@ export class Session implements ClientEvents {
     return this.#replyMode === 'SKIPPING';
   }
 
+  /** `default` until the client logs in. */
+  get user(): User {
+    return this.#user;
+  }
+
+  set user(user: User) {
+    this.#user = this.#runner.guard.user = user;
+  }
+
   get authenticated(): boolean {
     return this.#requests.parser.authenticated;
   }
@@ -106,6 +118,12 @@ export class Session implements ClientEvents {
 
   /** Returns to the state of a new connection. */
   reset(): void {
+    this.#clear();
+    this.user = this.services.access.defaultUser;
+    this.authenticated = this.services.access.isOpen;
+  }
+
+  #clear(): void {
     this.unwatch();
     if (this.subscriber !== undefined) this.client.replies.hold(this.reply.offset, this.subscriber.removeAll(), false);
     this.subscriber = undefined;
@@ -116,7 +134,6 @@ export class Session implements ClientEvents {
     this.#runner.db = 0;
     this.reply.protocol = 2;
     this.dispatcher.readOnly = false;
-    this.authenticated = this.services.options.password === undefined;
   }
 
   setReplyMode(mode: ReplyMode): void {
@@ -180,13 +197,15 @@ export class Session implements ClientEvents {
   onClose(): void {
     this.#runner.cancelled = true;
     this.finish();
-    this.reset();
+    // The user stays, since a job that is waiting may yet run.
+    this.#clear();
     this.services.sessions.delete(this.id);
   }
 
   #start(request: Request): Promise<void> | undefined {
+    let command: ServedCommand | undefined;
     try {
-      const command = this.#admit(request);
+      command = this.#admit(request);
       if (this.multi !== undefined && !NEVER_QUEUED.has(command.name)) {
         this.multi.add(request);
         this.reply.simple('QUEUED');
@@ -200,7 +219,7 @@ export class Session implements ClientEvents {
       if (command.runSession === undefined) return this.submit(request);
       return command.runSession(this, request.args, this.reply) ?? undefined;
     } catch (thrown) {
-      this.#refuse(request, thrown);
+      this.#refuse(request.args, command, thrown);
       return undefined;
     }
   }
@@ -212,10 +231,17 @@ export class Session implements ClientEvents {
     command ??= this.services.table.resolve(args);
     if (!this.authenticated && !command.flags.includes('no_auth'))
       throw new ReplyError('NOAUTH Authentication required.');
+    this.#checkRights(command, args);
     return command;
   }
 
-  #refuse({ command, args }: Request, thrown: unknown): void {
+  #checkRights({ name }: ServedCommand, args: readonly Buffer[]): void {
+    const denial = this.#user.permissions.denial(name, args);
+    if (denial !== undefined) throw this.services.access.deny(this, denial, name, args);
+  }
+
+  /** `command` is undefined if the request was not admitted. */
+  #refuse(args: readonly Buffer[], command: ServedCommand | undefined, thrown: unknown): void {
     if (!(thrown instanceof ReplyError)) {
       this.#fail(thrown);
     } else if (command === undefined && isWord(args[0], 'EXEC')) {
@@ -268,6 +294,7 @@ export class Session implements ClientEvents {
         const reason = await wait.next();
         if (reason === 'closed') return;
         if (reason === 'unblocked') throw new ReplyError('UNBLOCKED client unblocked via CLIENT UNBLOCK');
+        if (command !== undefined) this.#checkRights(command, args);
         const pending = this.dispatcher.send(request, reason === 'turn' ? 'again' : 'last');
         if (pending !== undefined) await pending;
       } while (this.dispatcher.takeParked() !== undefined);

@@ -30,6 +30,11 @@ export const SUBSCRIPTION_OVERHEAD_BYTES = 64;
 export const MAX_UNREAD_PUSH_BYTES = 32 * MIB;
 export const MAX_SLOW_LOG_ENTRIES = 10_000;
 
+/** The users that ACL SETUSER has made. Each counts for its name and its stored rules. */
+export const MAX_USERS = 4096;
+export const MAX_USER_BYTES = 64 * KIB;
+export const MAX_ALL_USERS_BYTES = 4 * MIB;
+
 export const MAX_SHARDS = 256;
 export const MAX_MEMBERS = 16;
 export const DATABASES = 16;

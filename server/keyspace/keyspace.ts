@@ -1,6 +1,7 @@
 import { ABSENT, NEVER } from '../bitcask/records.ts';
 import type { Records, Ref } from '../bitcask/records.ts';
 import type { Scope } from '../cluster/scope.ts';
+import type { Caller } from './caller.ts';
 import { Collection } from './collection.ts';
 import { databaseSpaces } from './databases.ts';
 import { Entry } from './entry.ts';
@@ -42,6 +43,8 @@ export class Keyspace {
   /** True when a blocking command runs for the last time, because its wait is over. It cannot block then either. */
   hasTimedOut = false;
   blocked: Blocked | undefined;
+  /** Undefined for the server's own work, which may do anything. */
+  caller: Caller | undefined;
   /** How many attempts have begun. */
   attempts = 0;
 
@@ -51,8 +54,9 @@ export class Keyspace {
   }
 
   /** Starts an attempt. */
-  begin(db: number, canBlock: boolean, hasTimedOut = false): void {
+  begin(db: number, canBlock: boolean, hasTimedOut = false, caller?: Caller): void {
     this.attempts++;
+    this.caller = caller;
     this.db = db;
     this.canBlock = canBlock && !hasTimedOut;
     this.hasTimedOut = hasTimedOut;

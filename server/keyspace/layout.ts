@@ -14,6 +14,8 @@ export const DATABASES_SPACE = FIRST_ORDERED_SPACE + 1;
 export const GARBAGE_SPACE = FIRST_ORDERED_SPACE + 2;
 /** Scripts and function libraries, in shard 0. */
 export const SCRIPTS_SPACE = FIRST_ORDERED_SPACE + 3;
+/** The users of ACL, in shard 0. */
+export const USERS_SPACE = FIRST_ORDERED_SPACE + 4;
 
 export const STRING_KIND = VALUE_KIND;
 export const CHUNKED_STRING_KIND = 3;

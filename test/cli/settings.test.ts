@@ -109,8 +109,7 @@ describe.each<[string, (text: string) => string | Buffer]>([
 });
 
 test.each<[string, string | Buffer, string]>([
-  ['is empty', '\n', 'must hold one line of text, and holds 0'],
-  ['has two lines', 'a\nb\n', 'must hold one line of text, and holds 2'],
+  ['is empty', '\n', 'is empty'],
   ['ends in a space', 'secret \r\n', 'starts or ends with a space'],
   ['is in a code page', Buffer.from('sésame', 'latin1'), 'save it as UTF-8'],
   ['is UTF-16 without a mark', Buffer.from('secret', 'utf16le'), 'save it as UTF-8'],

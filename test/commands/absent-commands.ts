@@ -8,10 +8,6 @@ export const ABSENT_COMMANDS: readonly { names: string[]; why: string }[] = [
     why: "Firkin does not read or write Redis's RDB format.",
   },
   {
-    names: under('ACL', 'CAT DELUSER DRYRUN GENPASS GETUSER LIST LOAD LOG SAVE SETUSER'),
-    why: 'there are no users but the default one.',
-  },
-  {
     names: ['SAVE', 'BGSAVE', 'BGREWRITEAOF'],
     why: 'every write goes to disk, so there is nothing to save. `FIRKIN COMPACT` reclaims space.',
   },

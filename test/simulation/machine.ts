@@ -134,7 +134,7 @@ export class Machine {
       peerPort: PEER_PORT,
       advertise: undefined,
       announce: undefined,
-      password: undefined,
+      passwords: {},
       protectedMode: false,
       maxClients: 1000,
       clusterAware: false,

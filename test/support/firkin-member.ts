@@ -23,6 +23,7 @@ export interface MemberOptions {
   readonly peer?: boolean;
   /** For `admin`; the server takes its own from `password-file`. */
   readonly password?: string;
+  readonly user?: string;
   readonly env?: Readonly<Record<string, string>>;
   readonly nodeFlags?: readonly string[];
   /** Another build to run, such as a copy with a planted bug. */
@@ -111,7 +112,8 @@ export class FirkinMember {
   }
 
   admin<T>(use: (client: AdminClient) => Promise<T>, timeoutMs?: number): Promise<T> {
-    return withAdmin({ host: '127.0.0.1', port: this.port, password: this.#options.password, timeoutMs }, use);
+    const { user, password } = this.#options;
+    return withAdmin({ host: '127.0.0.1', port: this.port, user, password, timeoutMs }, use);
   }
 
   status(): Promise<MemberStatus> {

@@ -27,6 +27,12 @@ function toSwitch(arg: Buffer, on = 'ON', off = 'OFF'): boolean {
   return isWord(arg, on);
 }
 
+async function toUserName({ services }: Session, arg: Buffer): Promise<string> {
+  const user = await services.access.find(arg);
+  if (user === undefined) throw new ReplyError(`ERR No such user '${quotable(arg)}'`);
+  return user.name;
+}
+
 async function list(session: Session, args: readonly Buffer[], reply: Reply): Promise<void> {
   const filter: ClientFilter = {};
   if (args.length === 4 && isWord(args[2], 'TYPE')) filter.type = toType(args[3]);
@@ -54,7 +60,7 @@ async function kill(session: Session, args: readonly Buffer[], reply: Reply): Pr
     else if (option === 'ADDR') filter.address = quotable(value);
     else if (option === 'LADDR') filter.localAddress = quotable(value);
     else if (option === 'SKIPME') sparesCaller = toSwitch(value, 'YES', 'NO');
-    else if (value.toString('latin1') !== 'default') throw new ReplyError(`ERR No such user '${quotable(value)}'`);
+    else filter.user = await toUserName(session, value);
   }
   if (sparesCaller) filter.exceptId = session.id;
   reply.integer((await actOnClients(session, filter, 'close')).count);

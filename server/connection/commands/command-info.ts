@@ -5,6 +5,7 @@ import { type CommandSpec, defineCommands } from '../../commands/command.ts';
 import { syntaxError } from '../../commands/errors.ts';
 import { matchesGlob } from '../../commands/glob.ts';
 import { keyPositions } from '../../commands/key-positions.ts';
+import { type KeyUse, keyUsesOf } from '../../commands/key-use.ts';
 import { type Reply, ReplyError } from '../../resp/reply.ts';
 import { replyValue, type Value, Words } from '../../resp/reply-value.ts';
 import type { RunSession } from '../served-command.ts';
@@ -12,7 +13,6 @@ import type { Session } from '../session.ts';
 import { HELP } from './help.ts';
 
 const COMMON = { flags: ['loading', 'stale'], categories: ['connection'] } as const;
-const COARSE_KEY_FLAGS = 'A key is `RO` if the command only reads, and otherwise `RW`.';
 
 function everyCommand({ services }: Session): CommandSpec[] {
   return services.table.commands.flatMap((command) => [command, ...command.subcommands]);
@@ -32,23 +32,22 @@ function flagsOf({ flags, keys }: CommandSpec): Words {
   return new Words(shown);
 }
 
-function keyFlagsOf({ flags, group, name }: CommandSpec): Words {
-  if (group === 'pubsub') return new Words(['not_key']);
-  return new Words(flags.includes('readonly') || name.endsWith('_ro') ? ['RO', 'access'] : ['RW', 'access', 'update']);
-}
-
 /** Of keys that move, it says only that they exist. Clients then ask COMMAND GETKEYS. */
 function keySpecsOf(command: CommandSpec): Value[] {
   if (command.keys === undefined) return [];
   const { first, last, step, find } = command.keys;
-  const flags = keyFlagsOf(command);
+  const [ofFirst, ofOthers] = keyUsesOf(command).map(({ flags }) => new Words(flags));
   const unknown = { type: 'unknown', spec: {} };
-  const fixed = {
+  const moving = find ? [{ flags: ofOthers, begin_search: unknown, find_keys: unknown }] : [];
+  const fixed = (flags: Words, from: number, to: number): Value => ({
     flags,
-    begin_search: { type: 'index', spec: { index: first } },
-    find_keys: { type: 'range', spec: { lastkey: last < 0 ? last : last - first, keystep: step, limit: 0 } },
-  };
-  return [...(first > 0 ? [fixed] : []), ...(find ? [{ flags, begin_search: unknown, find_keys: unknown }] : [])];
+    begin_search: { type: 'index', spec: { index: from } },
+    find_keys: { type: 'range', spec: { lastkey: to < 0 ? to : to - from, keystep: step, limit: 0 } },
+  });
+  if (first === 0) return moving;
+  const isAlike = first === last || ofFirst.words.join() === ofOthers.words.join();
+  if (isAlike) return [fixed(ofFirst, first, last), ...moving];
+  return [fixed(ofFirst, first, first), fixed(ofOthers, first + step, last), ...moving];
 }
 
 function infoOf(command: CommandSpec | undefined): Value {
@@ -98,7 +97,7 @@ function list(session: Session, args: readonly Buffer[], reply: Reply): void {
   );
 }
 
-function getKeys(describe: (key: Buffer, command: CommandSpec) => Value): RunSession {
+function getKeys(describe: (key: Buffer, use: KeyUse) => Value): RunSession {
   return ({ services }, [, , ...args], reply) => {
     const command = services.table.find(args);
     if (command === undefined) throw new ReplyError('ERR Invalid command specified');
@@ -110,9 +109,10 @@ function getKeys(describe: (key: Buffer, command: CommandSpec) => Value): RunSes
     if (positions.length === 0 && !command.flags.includes('no_mandatory_keys')) {
       throw new ReplyError('ERR Invalid arguments specified for command');
     }
+    const uses = keyUsesOf(command, args);
     replyValue(
       reply,
-      positions.toSorted((a, b) => a - b).map((at) => describe(args[at], command)),
+      positions.toSorted((a, b) => a - b).map((at, rank) => describe(args[at], uses[Math.min(rank, 1)])),
     );
   };
 }
@@ -137,7 +137,7 @@ export const COMMAND_COMMANDS = defineCommands<RunSession>('server', [
         name: 'info',
         arity: -2,
         summary: 'Gives the arity, flags, keys and categories of commands.',
-        differs: `No tips. The places of keys that move are \`unknown\`. ${COARSE_KEY_FLAGS}`,
+        differs: 'No tips. The places of keys that move are `unknown`.',
         run: info,
       },
       {
@@ -156,8 +156,7 @@ export const COMMAND_COMMANDS = defineCommands<RunSession>('server', [
         name: 'getkeysandflags',
         arity: -4,
         summary: 'Finds the keys in a command, and tells how it uses them.',
-        differs: COARSE_KEY_FLAGS,
-        run: getKeys((key, command) => [key, keyFlagsOf(command)]),
+        run: getKeys((key, { flags }) => [key, new Words(flags)]),
       },
       { ...HELP, ...COMMON },
     ],

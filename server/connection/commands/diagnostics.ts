@@ -1,4 +1,4 @@
-/** SLOWLOG, and the parts of LATENCY, MEMORY and ACL that tools call in passing. */
+/** SLOWLOG, and the parts of LATENCY and MEMORY that tools call in passing. */
 import { INT64_MAX, toIntegerIn } from '../../commands/arguments.ts';
 import { defineCommands } from '../../commands/command.ts';
 import { subcommandSyntaxError } from '../../commands/errors.ts';
@@ -101,29 +101,6 @@ export const DIAGNOSTIC_COMMANDS = defineCommands<RunSession>('server', [
         summary: 'Points to the metrics.',
         differs: 'No analysis.',
         run: noReport,
-      },
-      HELP,
-    ],
-  },
-  {
-    name: 'acl',
-    arity: -2,
-    flags: [],
-    summary: 'Names the one user, `default`.',
-    subcommands: [
-      {
-        name: 'whoami',
-        arity: 2,
-        flags: ['noscript', 'loading', 'stale'],
-        summary: "Names this connection's user.",
-        run: (_session, _args, reply) => reply.bulk('default'),
-      },
-      {
-        name: 'users',
-        arity: 2,
-        flags: ADMIN,
-        summary: 'Lists the users.',
-        run: (_session, _args, reply) => replyValue(reply, ['default']),
       },
       HELP,
     ],

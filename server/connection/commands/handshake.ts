@@ -1,8 +1,7 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
 import { isWord, toInteger } from '../../commands/arguments.ts';
 import { defineCommands } from '../../commands/command.ts';
 import { quotable, syntaxError } from '../../commands/errors.ts';
-import { type Reply, ReplyError } from '../../resp/reply.ts';
+import { type Protocol, type Reply, ReplyError } from '../../resp/reply.ts';
 import type { RunSession } from '../served-command.ts';
 import type { Session } from '../session.ts';
 
@@ -12,19 +11,6 @@ export const REDIS_VERSION = '7.0.15';
 const DEFAULT_USER = Buffer.from('default');
 const OPEN = ['noscript', 'loading', 'stale', 'fast', 'no_auth', 'allow_busy'] as const;
 
-/** Hashing first makes the comparison take the same time whatever the lengths. */
-function isSameSecret(a: Buffer, b: Buffer): boolean {
-  return timingSafeEqual(createHash('sha256').update(a).digest(), createHash('sha256').update(b).digest());
-}
-
-function authenticate(session: Session, user: Buffer, password: Buffer): void {
-  const expected = session.services.options.password;
-  if (!user.equals(DEFAULT_USER) || (expected !== undefined && !isSameSecret(password, expected))) {
-    throw new ReplyError('WRONGPASS invalid username-password pair or user is disabled.');
-  }
-  session.authenticated = true;
-}
-
 export function toClientName(name: Buffer): string {
   const text = name.toString('latin1');
   if (/[^!-~]/.test(text))
@@ -32,19 +18,20 @@ export function toClientName(name: Buffer): string {
   return text;
 }
 
-function auth(session: Session, args: readonly Buffer[], reply: Reply): void {
+async function auth(session: Session, args: readonly Buffer[], reply: Reply): Promise<void> {
+  const { access } = session.services;
   if (args.length > 3) throw syntaxError();
-  if (args.length === 2 && session.services.options.password === undefined) {
+  if (args.length === 2 && access.isOpen) {
     throw new ReplyError(
       'ERR AUTH <password> called without any password configured for the default user. ' +
         'Are you sure your configuration is correct?',
     );
   }
-  authenticate(session, args.length === 3 ? args[1] : DEFAULT_USER, args[args.length - 1]);
+  await access.logIn(session, args[0], args.length === 3 ? args[1] : DEFAULT_USER, args[args.length - 1]);
   reply.ok();
 }
 
-function hello(session: Session, args: readonly Buffer[], reply: Reply): void {
+function hello(session: Session, args: readonly Buffer[], reply: Reply): void | Promise<void> {
   const protocol =
     args.length > 1 ? toInteger(args[1], 'ERR Protocol version is not an integer or out of range') : reply.protocol;
   if (protocol !== 2 && protocol !== 3) throw new ReplyError('NOPROTO unsupported protocol version');
@@ -55,7 +42,12 @@ function hello(session: Session, args: readonly Buffer[], reply: Reply): void {
     else if (isWord(args[at], 'SETNAME') && at + 1 < args.length) name = toClientName(args[++at]);
     else throw new ReplyError(`ERR Syntax error in HELLO option '${quotable(args[at])}'`);
   }
-  if (credentials !== undefined) authenticate(session, ...credentials);
+  if (credentials === undefined) return greet(session, name, protocol, reply);
+  const loggedIn = session.services.access.logIn(session, args[0], ...credentials);
+  return loggedIn.then(() => greet(session, name, protocol, reply));
+}
+
+function greet(session: Session, name: string, protocol: Protocol, reply: Reply): void {
   if (!session.authenticated) {
     throw new ReplyError(
       'NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO AUTH <user> <pass> ' +
@@ -86,8 +78,22 @@ function setReadOnly(readOnly: boolean): RunSession {
 
 export const HANDSHAKE_COMMANDS = [
   ...defineCommands<RunSession>('connection', [
-    { name: 'auth', arity: -2, flags: OPEN, summary: 'Logs in with a password.', run: auth },
-    { name: 'hello', arity: -1, flags: OPEN, summary: 'Chooses the protocol, and may log in.', run: hello },
+    {
+      name: 'auth',
+      arity: -2,
+      flags: [...OPEN, 'no_multi'],
+      summary: 'Logs in with a password.',
+      differs: 'Not allowed in a transaction.',
+      run: auth,
+    },
+    {
+      name: 'hello',
+      arity: -1,
+      flags: OPEN,
+      summary: 'Chooses the protocol, and may log in.',
+      differs: '`AUTH` is not allowed in a transaction.',
+      run: hello,
+    },
     {
       name: 'quit',
       arity: -1,

@@ -1,4 +1,5 @@
 import type { SessionCommand } from '../served-command.ts';
+import { ACL_COMMANDS } from './acl.ts';
 import { CLIENT_COMMANDS } from './client.ts';
 import { CLUSTER_COMMANDS } from './cluster.ts';
 import { COMMAND_COMMANDS } from './command-info.ts';
@@ -17,6 +18,7 @@ export const SESSION_COMMANDS: readonly SessionCommand[] = [
   ...HANDSHAKE_COMMANDS,
   ...TRANSACTION_COMMANDS,
   ...FIRKIN_COMMANDS,
+  ...ACL_COMMANDS,
   ...CLIENT_COMMANDS,
   ...CLUSTER_COMMANDS,
   ...COMMAND_COMMANDS,

@@ -109,7 +109,6 @@ export default {
     'LATENCY HISTORY': () => ['command'],
     'LATENCY RESET': (g) => g.maybe('command'),
     'ACL WHOAMI': () => [],
-    'ACL USERS': () => [],
     WAIT: {
       ...noMulti((g) => [g.fixed(0), g.pick(0, 10)]),
       relax: sameShape,
@@ -134,6 +133,10 @@ export default {
     ...each(
       ['SLOTS', 'SHARDS', 'NODES', 'INFO', 'KEYSLOT', 'MYID'].map((name) => `CLUSTER ${name}`),
       CLUSTER_MODE,
+    ),
+    ...each(
+      'SETUSER DELUSER GETUSER LIST USERS CAT GENPASS DRYRUN LOG SAVE LOAD'.split(' ').map((name) => `ACL ${name}`),
+      'Users change what other commands do, so they have a test of their own: test/system/acl/differential.test.ts.',
     ),
     ...each(['AUTH', 'QUIT', 'READONLY', 'READWRITE'], CONNECTION_STATE),
   },
