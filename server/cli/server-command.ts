@@ -6,10 +6,12 @@ import type { ServerOptions } from '../connection/services.ts';
 import { lockDirectory } from '../host/directory-lock.ts';
 import { errorCode } from '../host/disk.ts';
 import type { Host } from '../host/host.ts';
+import { availableMemoryBytes } from '../host/memory.ts';
 import { formatAddress } from '../host/network.ts';
 import { isWildcard, usableBind, whyNotListenable } from './bind-address.ts';
 import { serveHttp, type HttpSources } from './http-endpoints.ts';
 import { openLog } from './log.ts';
+import { memorySettings } from './memory-settings.ts';
 import { Metrics } from './metrics.ts';
 import { BuiltInPasswords } from './password-files.ts';
 import type { ResolvedSettings } from './resolve-settings.ts';
@@ -64,6 +66,7 @@ async function serverOptions({ settings, given }: ResolvedSettings): Promise<Omi
   const bind = await usableBind(settings.bind);
   return {
     ...settings,
+    ...memorySettings({ settings, given }, availableMemoryBytes()),
     version: VERSION,
     dataDir: resolve(dataDir),
     shards: given.has('shards') ? settings.shards : undefined,

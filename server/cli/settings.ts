@@ -1,7 +1,7 @@
-import { KIB, MAX_SHARDS, MIB } from '../host/limits.ts';
+import { GIB, KIB, MAX_SHARDS, MIB } from '../host/limits.ts';
+import { MIN_MEMORY_BYTES } from '../host/memory-plan.ts';
 import { address, boolean, hostName, integer, oneOf, path, port, ratio, size, type ValueType } from './value-types.ts';
 
-const GIB = 1024 * MIB;
 const TIB = 1024 * GIB;
 const HOUR_MS = 3_600_000;
 
@@ -66,6 +66,11 @@ export const SETTINGS = {
   syncWindowMs: setting(integer(0, 1000), 0, 'With `batch`, how long a sync waits for more writes to join it.'),
   syncIntervalMs: setting(integer(1, HOUR_MS), 1000, 'With `periodic`, the time between syncs.'),
   segmentBytes: setting(size(KIB, GIB), 64 * MIB, 'The size at which a segment file is sealed and a new one begun.'),
+  maxMemoryBytes: optional(
+    size(MIN_MEMORY_BYTES, 64 * TIB),
+    "The memory of the whole process; by default its cgroup's limit, or else the machine's. A small one lowers the " +
+      'defaults of `cache-bytes`, `script-memory-bytes` and `max-clients`.',
+  ),
   cacheBytes: setting(size(0, TIB), 64 * MIB, 'The memory for recently used values, over all shards.'),
   compactionDeadRatio: setting(ratio, 0.5, 'The share of dead bytes that starts compaction; 0 means only on request.'),
   compactionBytesPerSecond: setting(size(KIB, TIB), 64 * MIB, 'The fastest that compaction copies live records.'),

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { messageOf } from '../host/assert.ts';
 import { systemClock } from '../host/clock.ts';
 import type { Host, Log } from '../host/host.ts';
+import { systemMemory } from '../host/memory.ts';
 import { systemNetwork } from '../host/network.ts';
 import { systemRandom } from '../host/random.ts';
 import { systemDisk } from '../host/system-disk.ts';
@@ -11,6 +12,7 @@ export function systemHost(log: Log): Host {
     clock: systemClock,
     disk: systemDisk,
     network: systemNetwork,
+    memory: systemMemory,
     random: systemRandom,
     log,
     halt(cause) {

@@ -1,4 +1,5 @@
 import { MIB } from '../host/limits.ts';
+import type { MemorySettings } from '../host/memory-plan.ts';
 import type { StorageOptions } from '../shard/shard-set.ts';
 
 const HOUR_MS = 3_600_000;
@@ -20,7 +21,7 @@ export const DEFAULT_TUNING: Tuning = {
 
 export const DEFAULT_SHARDS = 4;
 
-export interface MemberOptions extends StorageOptions {
+export interface MemberOptions extends StorageOptions, MemorySettings {
   readonly version: string;
   /** For a new cluster. If it is given, an existing one must have as many. */
   readonly shards: number | undefined;

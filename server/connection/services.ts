@@ -29,7 +29,6 @@ export interface ServerOptions extends MemberOptions {
   /** Answer `CLUSTER SLOTS` and its kin as a Redis Cluster does. */
   readonly clusterAware: boolean;
   readonly scriptTimeLimitMs: number;
-  readonly scriptMemoryBytes: number;
 }
 
 /** Totals since the start of the process. */

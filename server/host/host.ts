@@ -1,5 +1,6 @@
 import type { Clock } from './clock.ts';
 import type { Disk } from './disk.ts';
+import type { Memory } from './memory.ts';
 import type { Network } from './network.ts';
 import type { Random } from './random.ts';
 
@@ -16,6 +17,7 @@ export interface Host {
   readonly clock: Clock;
   readonly disk: Disk;
   readonly network: Network;
+  readonly memory: Memory;
   readonly random: Random;
   readonly log: Log;
   /** Ends the process at once, after a fault that makes going on unsafe, such as a failed sync. */

@@ -1,7 +1,8 @@
-/** The bounds that a user can meet. docs/limits.md states them. */
+/** The bounds that a user can meet. docs/limits.md states them. memory-plan.ts lowers some where memory is small. */
 
 export const KIB = 1024;
 export const MIB = 1024 * KIB;
+export const GIB = 1024 * MIB;
 
 /** One argument of a request, and so one value as it is sent. */
 export const MAX_ARGUMENT_BYTES = 128 * MIB;

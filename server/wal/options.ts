@@ -2,7 +2,7 @@ import { DURATION_BOUNDS_MS, geometricBounds, Histogram } from '../host/histogra
 import type { Host } from '../host/host.ts';
 import { MIB } from '../host/limits.ts';
 
-export type WalHost = Omit<Host, 'network'>;
+export type WalHost = Omit<Host, 'network' | 'memory'>;
 
 /** When an entry counts as written: once it is synced, or else once the kernel has it. */
 export type SyncMode = 'batch' | 'periodic' | 'lazy';

@@ -7,6 +7,7 @@ import type { Host } from '../../server/host/host.ts';
 import { KIB, MIB } from '../../server/host/limits.ts';
 import { SimulatedDisk } from './disk.ts';
 import { Violation } from './history.ts';
+import { UNMEASURED_MEMORY } from './memory.ts';
 import { SimulatedProcess } from './process.ts';
 import type { World } from './world.ts';
 
@@ -60,6 +61,7 @@ export class Machine {
       clock: process,
       disk: this.disk.attach(),
       network: world.network.attach(process),
+      memory: UNMEASURED_MEMORY,
       random: world.random.fork(),
       log: { debug() {}, info: logAt('info'), warn: logAt('warn'), error: logAt('error') },
       halt,
@@ -137,6 +139,7 @@ export class Machine {
       passwords: {},
       protectedMode: false,
       maxClients: 1000,
+      maxMemoryBytes: 1024 * MIB,
       clusterAware: false,
       scriptTimeLimitMs: 1000,
       scriptMemoryBytes: 16 * MIB,

@@ -1,0 +1,41 @@
+import { totalmem } from 'node:os';
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+
+/** The first two include garbage that has not been collected. */
+export interface MemoryUsage {
+  readonly heapBytes: number;
+  /** Buffers and typed arrays, which is where keys, cached values and the bytes of clients are. */
+  readonly bufferBytes: number;
+  readonly residentBytes: number;
+}
+
+/** The memory of the process. Its calls are too dear to make for each command. */
+export interface Memory {
+  /** The runtime ends the process when its heap reaches this. */
+  readonly heapLimitBytes: number;
+  usage(): MemoryUsage;
+  collectGarbage(): void;
+}
+
+let collect: (() => void) | undefined;
+
+export const systemMemory: Memory = {
+  heapLimitBytes: getHeapStatistics().heap_size_limit,
+  usage() {
+    const { heapUsed, external, rss } = process.memoryUsage();
+    return { heapBytes: heapUsed, bufferBytes: external, residentBytes: rss };
+  },
+  collectGarbage() {
+    if (collect === undefined) {
+      setFlagsFromString('--expose-gc');
+      collect = runInNewContext('gc') as () => void;
+    }
+    collect();
+  },
+};
+
+/** The limit of the process's cgroup, of version 1 or 2, or else the machine's memory. */
+export function availableMemoryBytes(): number {
+  return Math.min(process.constrainedMemory() || Infinity, totalmem());
+}
