@@ -1,56 +1,53 @@
-import { collectDefaultMetrics, Counter, Gauge, Registry } from 'prom-client';
+import { collectDefaultMetrics, Registry } from 'prom-client';
 import type { Server } from '../connection/server.ts';
-import { MEMBER_METRICS, SHARD_METRICS, type Metric } from './metric-table.ts';
-import { VERSION } from './version.ts';
+import { DURATION_BOUNDS_MS, Histogram } from '../host/histogram.ts';
+import { exposition } from './metric.ts';
+import { MEMBER_METRICS, PROCESS_METRICS, SHARD_METRICS, shardReadings } from './metric-table.ts';
 
 /** Gauges of prom-client's whose names claim to be counters, which `promtool check metrics` rejects. */
 const MISNAMED = ['handles', 'requests', 'resources'].map((kind) => `nodejs_active_${kind}_total`);
 
-type Labels = Record<string, string | number>;
-type Setter = (labels: Labels, value: number) => void;
+const LOOP_PROBE_MS = 100;
 
-/** The only user of prom-client. The server counts in plain numbers, which are copied in at each scrape. */
+/** What /metrics serves. The server counts in plain numbers, which are read at each scrape. */
 export class Metrics {
+  /** Node's own `process_*` and `nodejs_*`. */
   readonly #registry = new Registry();
+  /** Node's gauges of the delay start again with each scrape, so two scrapers would each see half of the stalls. */
+  readonly #loopDelayMs = new Histogram(DURATION_BOUNDS_MS);
   readonly #current: () => Server | undefined;
-  readonly #filled: (Counter | Gauge)[] = [];
-  readonly #ofMember = MEMBER_METRICS.map((metric) => ({ ...metric, set: this.#register(metric, []) }));
-  readonly #ofShard = SHARD_METRICS.map((metric) => ({ ...metric, set: this.#register(metric, ['shard']) }));
-  readonly #setReady = this.#register({ name: 'ready', help: '1 if /readyz succeeds.' }, []);
 
   /** `current` gives nothing while the member loads. */
   constructor(current: () => Server | undefined) {
     this.#current = current;
-    const registers = [this.#registry];
-    const info = new Gauge({ name: 'firkin_build_info', help: 'Always 1.', labelNames: ['version'], registers });
-    info.set({ version: VERSION }, 1);
     collectDefaultMetrics({ register: this.#registry });
     for (const name of MISNAMED) this.#registry.removeSingleMetric(name);
+    this.#probeLoop();
   }
 
   get contentType(): string {
     return this.#registry.contentType;
   }
 
-  render(): Promise<string> {
-    for (const metric of this.#filled) metric.reset();
+  async render(): Promise<string> {
+    const parts = [await this.#registry.metrics()];
     const server = this.#current();
-    if (server !== undefined) {
-      const { id, ready, shards } = server.status();
-      this.#setReady({}, Number(ready));
-      for (const { set, read } of this.#ofMember) set({}, Number(read(server.services)));
-      for (const { set, read } of this.#ofShard) {
-        for (const status of shards) set({ shard: status.shard }, Number(read(status, id)));
-      }
+    const status = server?.status();
+    const readings = { ready: status?.ready ?? false, loopDelayMs: this.#loopDelayMs };
+    for (const metric of PROCESS_METRICS) parts.push(exposition(metric, readings));
+    if (server !== undefined && status !== undefined) {
+      const shards = shardReadings(server.services, status);
+      for (const metric of Object.values(MEMBER_METRICS).flat()) parts.push(exposition(metric, server.services));
+      for (const metric of SHARD_METRICS) parts.push(exposition(metric, shards));
     }
-    return this.#registry.metrics();
+    return parts.join('');
   }
 
-  #register({ name, help }: Metric, labelNames: string[]): Setter {
-    const definition = { name: `firkin_${name}`, help, labelNames, registers: [this.#registry] };
-    const metric = name.endsWith('_total') ? new Counter(definition) : new Gauge(definition);
-    this.#filled.push(metric);
-    // From the zero that `reset` leaves, since a counter cannot be set.
-    return (labels, value) => metric.inc(labels, value);
+  #probeLoop(): void {
+    const dueMs = performance.now() + LOOP_PROBE_MS;
+    setTimeout(() => {
+      this.#loopDelayMs.add(Math.max(0, performance.now() - dueMs));
+      this.#probeLoop();
+    }, LOOP_PROBE_MS).unref();
   }
 }

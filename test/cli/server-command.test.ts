@@ -136,10 +136,9 @@ test('a blank member is healthy but not ready; once it serves, /metrics counts i
     const lines = String((await get('/metrics'))[1]).split('\n');
     return Number(lines.find((line) => line.startsWith(`${series} `))?.slice(series.length));
   };
-  const before = await sample('firkin_commands_total');
   const client = await member.connect();
   await client.pipeline(Array.from({ length: 100 }, (_, index) => ['SET', `key:${index}`, 'value']));
-  expect((await sample('firkin_commands_total')) - before).toBe(100);
+  expect(await sample('firkin_commands_total{command="set"}')).toBe(100);
   expect(await sample('firkin_shard_is_leader{shard="3"}')).toBe(1);
   expect(await sample('firkin_shard_records{shard="3"}')).toBeGreaterThan(0);
 });
