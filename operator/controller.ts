@@ -1,9 +1,8 @@
-import type { Logger } from 'pino';
 import type { KubernetesApi } from './kubernetes/api.ts';
 import type { Metadata } from './kubernetes/objects.ts';
 import { runWatch, type Watch } from './kubernetes/watch.ts';
 import { CORDONED, type ObserverOptions } from './observe/observer.ts';
-import { Reconciler } from './reconciler.ts';
+import { Reconciler, type Telemetry } from './reconciler.ts';
 import { CLUSTER_LABEL, KIND } from './resource/names.ts';
 import { WorkQueue } from './work-queue.ts';
 
@@ -16,10 +15,12 @@ export interface ControllerOptions extends ObserverOptions {
 export async function runController(
   api: KubernetesApi,
   options: ControllerOptions,
-  log: Logger,
+  telemetry: Telemetry,
   term: AbortSignal,
 ): Promise<void> {
-  const reconciler = new Reconciler(api, options, log);
+  const { log, metrics } = telemetry;
+  metrics.setLeading(true);
+  const reconciler = new Reconciler(api, options, telemetry);
   const queue = new WorkQueue(
     (key) => {
       const [namespace, name] = key.split('/');
@@ -57,4 +58,5 @@ export async function runController(
   const watches = [clusters, ...parts, ...(options.watchNodes ? [cordons] : [])];
   await Promise.all(watches.map((watch) => runWatch(api, watch, log, term)));
   await queue.stop();
+  metrics.setLeading(false);
 }

@@ -1,13 +1,13 @@
 #!/usr/bin/env node
-import { once } from 'node:events';
-import { createServer } from 'node:http';
 import { hostname } from 'node:os';
 import { KubeConfig } from '@kubernetes/client-node';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { pino } from 'pino';
 import { runController } from './controller.ts';
+import { serveHttp } from './http-endpoints.ts';
 import { KubernetesApi } from './kubernetes/api.ts';
 import { Lease } from './kubernetes/lease.ts';
+import { OperatorMetrics } from './metrics.ts';
 import { OPERATOR } from './resource/names.ts';
 
 interface Flags {
@@ -46,15 +46,15 @@ async function run(flags: Flags): Promise<void> {
   const stop = new AbortController();
   for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => stop.abort());
 
-  const http = createServer((request, response) => response.writeHead(request.url === '/healthz' ? 200 : 404).end());
-  await once(http.listen(flags.httpPort), 'listening');
+  const metrics = new OperatorMetrics();
+  const http = await serveHttp(metrics, flags.httpPort);
 
   // A container that restarts has the same name and process ID, and takes its lease back at once.
   const identity = `${hostname()}_${process.pid}`;
   const lease = new Lease(api, { namespace: flags.leaseNamespace, name: flags.leaseName, identity }, log);
   const options = { namespace: flags.namespace, defaultImage: flags.image, watchNodes: flags.watchNodes };
   log.info({ identity, ...options }, 'started');
-  await lease.lead((term) => runController(api, options, log, term), stop.signal);
+  await lease.lead((term) => runController(api, options, { log, metrics }, term), stop.signal);
   http.close();
   api.close();
 }
@@ -67,7 +67,7 @@ const program = new Command(OPERATOR)
   .option('--lease-name <name>', 'the name of that Lease', OPERATOR)
   .option('--no-watch-nodes', 'do not read nodes; leaders then leave a drained node only when their pod stops')
   .option('--kubeconfig <file>', "credentials (default: the pod's service account)")
-  .option('--http-port <port>', 'the port of /healthz', parsePort, 9121)
+  .option('--http-port <port>', 'the port of /healthz and /metrics', parsePort, 9121)
   .addOption(
     new Option('--log-level <level>', 'the least level that is logged')
       .choices(['info', 'warn', 'error'])

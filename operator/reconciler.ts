@@ -3,6 +3,7 @@ import type { Logger } from 'pino';
 import { act } from './act.ts';
 import type { KubernetesApi } from './kubernetes/api.ts';
 import { referenceTo } from './manifests/metadata.ts';
+import type { OperatorMetrics } from './metrics.ts';
 import { Observer, type ObserverOptions } from './observe/observer.ts';
 import { plan, type Plan } from './plan/plan.ts';
 import { View } from './plan/view.ts';
@@ -16,23 +17,44 @@ const AFTER_STEP_MS = 100;
 const WHILE_WAITING_MS = 1_000;
 const AT_REST_MS = 10_000;
 
+export interface Telemetry {
+  readonly log: Logger;
+  readonly metrics: OperatorMetrics;
+}
+
 /** Takes a cluster one step further: it observes, plans, acts and reports. */
 export class Reconciler {
   readonly #api: KubernetesApi;
   readonly #observer: Observer;
   readonly #log: Logger;
+  readonly #metrics: OperatorMetrics;
 
-  constructor(api: KubernetesApi, options: ObserverOptions, log: Logger) {
+  constructor(api: KubernetesApi, options: ObserverOptions, { log, metrics }: Telemetry) {
     this.#api = api;
     this.#observer = new Observer(api, options);
     this.#log = log;
+    this.#metrics = metrics;
   }
 
   /** Resolves to the time until the next pass, or to undefined if the resource is gone. After `term` it writes nothing. */
   async reconcile(name: ClusterName, term: AbortSignal): Promise<number | undefined> {
+    const startedMs = performance.now();
+    try {
+      const nextMs = await this.#pass(name, term);
+      if (nextMs === undefined) this.#metrics.forget(name);
+      else this.#metrics.countReconcile(name, 'success', performance.now() - startedMs);
+      return nextMs;
+    } catch (error) {
+      this.#metrics.countReconcile(name, 'error', performance.now() - startedMs);
+      throw error;
+    }
+  }
+
+  async #pass(name: ClusterName, term: AbortSignal): Promise<number | undefined> {
     const stored = await this.#api.get({ kind: KIND, ...name });
     if (!stored || stored.metadata.deletionTimestamp !== undefined) return undefined;
     const cluster = clusterSchema.parse(stored);
+    this.#metrics.setCluster(cluster);
     const { observation, password } = await this.#observer.observe(cluster);
     const view = new View(observation);
     const planned = plan(view);
@@ -47,6 +69,7 @@ export class Reconciler {
       } catch (error) {
         failure = `${step.message} failed: ${error instanceof Error ? error.message : String(error)}`;
       }
+      this.#metrics.countStep(name, step.action.kind, failure === undefined ? 'success' : 'error');
     }
     if (!term.aborted) await this.#report(cluster, statusOf(view, planned, failure));
     if (failure !== undefined) throw new Error(failure);
@@ -59,6 +82,7 @@ export class Reconciler {
     const { namespace, name, uid } = cluster.metadata;
     // With the UID it cannot land on a later resource of the same name.
     await this.#api.apply({ kind: KIND, metadata: { namespace, name, uid }, status }, { subresource: 'status' });
+    this.#metrics.setCluster({ ...cluster, status });
 
     for (const condition of status.conditions ?? []) {
       const before = cluster.status.conditions?.find(({ type }) => type === condition.type);

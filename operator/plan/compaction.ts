@@ -1,8 +1,8 @@
-import { Cron } from 'croner';
 import type { MemberStatus, ShardStatus } from '../../server/admin/status.ts';
 import type { Slot } from '../observe/observation.ts';
 import { timestamp, type Compaction, type CompactionRun } from '../resource/status.ts';
-import { names, stall, step, wait, type Rule, type Step, type Wait } from './step.ts';
+import { isScheduled } from './schedule.ts';
+import { names, step, wait, type Rule, type Step, type Wait } from './step.ts';
 import type { View } from './view.ts';
 
 /** Below this, or sooner after the last run, a high share of dead bytes is not worth a run. */
@@ -29,19 +29,6 @@ function record(view: View, message: string, change: Compaction, slot?: Slot): S
   });
 }
 
-/** Whether the schedule has had a turn since the last run began, or what is wrong with it. */
-function isScheduled({ cluster, observation }: View): boolean | Wait {
-  const { schedule } = cluster.spec.compaction;
-  if (schedule === undefined) return false;
-  const since = cluster.status.compaction?.run?.startedAt ?? cluster.metadata.creationTimestamp;
-  try {
-    const next = new Cron(schedule, { utcOffset: 0 }).nextRun(new Date(since));
-    return next !== null && next.getTime() <= observation.nowMs;
-  } catch (error) {
-    return stall('InvalidSchedule', `spec.compaction.schedule is not a cron expression: ${String(error)}`);
-  }
-}
-
 function isWasteful({ cluster, observation, own }: View): boolean {
   const { deadRatio } = cluster.spec.compaction;
   const finishedAt = cluster.status.compaction?.run?.finishedAt;
@@ -62,7 +49,7 @@ function begin(view: View): Step | Wait | undefined {
   const requested = request !== undefined && request !== view.cluster.status.compaction?.completedRequest;
   const unwell = view.slots.filter((slot) => view.wanted(slot) && !view.healthy(slot));
   if (requested && unwell.length === 0) return start('Request', `"${request}" requests`, request);
-  const scheduled = isScheduled(view);
+  const scheduled = isScheduled(view, 'compaction', view.cluster.status.compaction?.run?.startedAt);
   if (scheduled === true) return start('Schedule', 'the schedule says');
   if (isWasteful(view)) return start('DeadRatio', 'a member has reached deadRatio');
   if (scheduled !== false) return scheduled;

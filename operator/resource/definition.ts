@@ -1,6 +1,7 @@
 import { z } from 'zod';
+import { rules, type Rule } from './fields.ts';
 import { GROUP, KIND, PLURAL, VERSION } from './names.ts';
-import { rules, specSchema, type Rule } from './spec.ts';
+import { specSchema } from './spec.ts';
 import { statusSchema } from './status.ts';
 
 /** A StatefulSet's pods fail to start if its name is over 52 characters, and one of ours ends in `-read`. */

@@ -1,18 +1,9 @@
 import { z } from 'zod';
+import { backup } from './backup-spec.ts';
+import { request, rules, schedule } from './fields.ts';
 import { QUANTITY } from './quantity.ts';
 
 const MAX_SHARDS = 64;
-
-/** A check that the API server runs, in CEL. */
-export interface Rule {
-  readonly rule: string;
-  readonly message: string;
-  readonly fieldPath?: string;
-}
-
-export function rules(...list: Rule[]): Record<string, Rule[]> {
-  return { 'x-kubernetes-validations': list };
-}
 
 /** The server's settings that follow from the rest of the resource. */
 const MANAGED_SETTINGS = [
@@ -103,23 +94,10 @@ const compaction = z
       .max(0.95)
       .default(0.5)
       .describe("Compact when this share of a member's bytes is dead, and at least 16 MiB. 0 turns that off."),
-    schedule: z
-      .string()
-      .max(100)
-      .optional()
-      .describe('Compact at these times: a cron expression of five fields, in UTC.')
-      .meta(
-        rules({
-          rule: "self.matches('^(@(yearly|monthly|weekly|daily|hourly)|[^ ]+( +[^ ]+){4})$')",
-          message: 'must be a cron expression of five fields, such as "0 3 * * *"',
-        }),
-      ),
-    request: z
-      .string()
-      .min(1)
-      .max(100)
-      .optional()
-      .describe('Any new value compacts now. status.compaction.completedRequest echoes it when all members are done.'),
+    schedule: schedule('Compact at these times'),
+    request: request.describe(
+      'Any new value compacts now. status.compaction.completedRequest echoes it when all members are done.',
+    ),
   })
   .describe('When dead bytes are reclaimed. Members compact one at a time, the leader last.');
 
@@ -204,6 +182,7 @@ export const specSchema = z
     storage: storage.prefault({}),
     leadership: leadership.prefault({}),
     compaction: compaction.prefault({}),
+    backup: backup.optional(),
     service: service.prefault({}),
     pod: pod.prefault({}),
     paused: z.boolean().default(false).describe('While true, the operator changes nothing and only keeps the status.'),

@@ -47,6 +47,47 @@ const compaction = z.object({
   run: run.optional().describe('The run under way, or else the last one.'),
 });
 
+const backup = z.object({
+  completedRequest: z.string().optional().describe('The last spec.backup.request that was carried out.'),
+  lastSuccess: z
+    .object({
+      id: z.string().describe('The ID of the backup, for spec.restore.backup.'),
+      time: time.describe('The instant that it shows.'),
+      pod: z.string().describe('The member that it was taken from.'),
+      sizeBytes: count.describe('Its size.'),
+      uploadedBytes: count.describe('The part of it that the destination did not have yet.'),
+      warning: z.string().optional().describe('Why old backups could not be deleted afterwards.'),
+    })
+    .optional()
+    .describe('The last backup that succeeded.'),
+  lastFailure: z
+    .object({ time: time.describe('When it was seen to fail.'), message: z.string().describe('The cause.') })
+    .optional()
+    .describe('The last backup that failed.'),
+  failures: count.describe('The number of backups that have failed since the last success.'),
+  lastJob: z
+    .object({
+      uid: z.string().describe("The Job's UID."),
+      createdAt: time.describe('When it was created.'),
+      generation: count.describe('The generation of the spec that it was made from.'),
+    })
+    .describe('The last Job whose outcome is recorded here.'),
+});
+
+const tls = z.object({
+  certificateExpiresAt: time.describe("When the members' certificates expire. They are renewed well before."),
+  authorityExpiresAt: time.describe('The same for the CA.'),
+  renewed: z
+    .object({
+      certificate: z
+        .string()
+        .optional()
+        .describe('The last spec.tls.renew.certificate that every member has taken up.'),
+      authority: z.string().optional().describe('The last spec.tls.renew.authority whose old CA no member trusts.'),
+    })
+    .describe('The renewals that have been carried out.'),
+});
+
 export const statusSchema = z
   .object({
     observedGeneration: count.describe('The generation of the spec that the operator last saw.'),
@@ -58,6 +99,8 @@ export const statusSchema = z
     selector: z.string().describe("The label selector of the voters' pods."),
     pods: z.array(pod).describe('Each pod, and the member in it.'),
     compaction: compaction.describe('The progress of compaction.'),
+    backup: backup.describe('The outcome of backups.'),
+    tls: tls.describe('The certificates that the operator issues.'),
     conditions: z
       .array(condition)
       .describe('The state of the cluster in brief.')
@@ -70,6 +113,7 @@ export type Status = z.output<typeof statusSchema>;
 export type Condition = z.output<typeof condition>;
 export type Role = z.output<typeof pod>['role'];
 export type Compaction = z.output<typeof compaction>;
+export type BackupStatus = z.output<typeof backup>;
 export type CompactionRun = z.output<typeof run>;
 
 /** A time as Kubernetes writes it, in whole seconds. */

@@ -238,6 +238,112 @@ spec:
                       minLength: 1
                       maxLength: 100
                   description: When dead bytes are reclaimed. Members compact one at a time, the leader last.
+                backup:
+                  type: object
+                  properties:
+                    destination:
+                      type: object
+                      properties:
+                        s3:
+                          description: S3, or storage that is compatible with it.
+                          type: object
+                          properties:
+                            bucket:
+                              type: string
+                              maxLength: 255
+                              pattern: ^[-._a-zA-Z0-9]+$
+                              description: A bucket that exists.
+                            endpoint:
+                              description: The URL of the service; by default, Amazon's.
+                              type: string
+                              maxLength: 500
+                              pattern: ^https?:\/\/[^@]+$
+                            region:
+                              description: By default, us-east-1.
+                              type: string
+                              minLength: 1
+                              maxLength: 100
+                            addressing:
+                              description: Where the bucket stands in a URL. By default Path with an endpoint, and otherwise Virtual.
+                              type: string
+                              enum:
+                                - Path
+                                - Virtual
+                            credentialsSecretName:
+                              description: A Secret with the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, and maybe AWS_SESSION_TOKEN.
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                            caSecretName:
+                              description: A Secret whose key ca.crt holds the endpoint's private CA.
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                            serviceAccountName:
+                              description: The service account of the Job's pod, where the cloud gives credentials to one.
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                          required:
+                            - bucket
+                        volume:
+                          description: A volume.
+                          type: object
+                          properties:
+                            claimName:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              description: A PersistentVolumeClaim of your own, in this namespace.
+                          required:
+                            - claimName
+                        path:
+                          description: The folder in the bucket or the volume, such as shop/orders; by default, the top.
+                          type: string
+                          maxLength: 500
+                          pattern: ^[-_a-zA-Z0-9][-._a-zA-Z0-9]*(\/[-_a-zA-Z0-9][-._a-zA-Z0-9]*)*$
+                      x-kubernetes-validations:
+                        - rule: has(self.s3) != has(self.volume)
+                          message: give either s3 or volume
+                      description: Where backups go.
+                    schedule:
+                      description: "Back up at these times: a cron expression of five fields, in UTC."
+                      x-kubernetes-validations:
+                        - rule: self.matches('^(@(yearly|monthly|weekly|daily|hourly)|[^ ]+( +[^ ]+){4})$')
+                          message: must be a cron expression of five fields, such as "0 3 * * *"
+                      type: string
+                      maxLength: 100
+                    request:
+                      description: Any new value backs up now. status.backup.completedRequest echoes it on success.
+                      type: string
+                      minLength: 1
+                      maxLength: 100
+                    retention:
+                      description: "Which of this cluster's backups stay: those that either field keeps. By default, all."
+                      type: object
+                      properties:
+                        count:
+                          description: Keep this many of the newest backups.
+                          type: integer
+                          minimum: 1
+                          maximum: 100000
+                        days:
+                          description: Keep the backups of this many days.
+                          type: integer
+                          minimum: 1
+                          maximum: 36500
+                    bytesPerSecond:
+                      description: The most that is fetched from the member; by default 64 MiB.
+                      type: integer
+                      minimum: 1024
+                    timeoutSeconds:
+                      default: 21600
+                      description: A backup that takes longer fails. The next uses its uploads.
+                      type: integer
+                      minimum: 1
+                  required:
+                    - destination
+                  description: Backups. Each runs as the Job NAME-backup.
                 service:
                   default: {}
                   type: object
@@ -453,6 +559,110 @@ spec:
                         - done
                         - reclaimedBytes
                   description: The progress of compaction.
+                backup:
+                  type: object
+                  properties:
+                    completedRequest:
+                      description: The last spec.backup.request that was carried out.
+                      type: string
+                    lastSuccess:
+                      description: The last backup that succeeded.
+                      type: object
+                      properties:
+                        id:
+                          type: string
+                          description: The ID of the backup, for spec.restore.backup.
+                        time:
+                          type: string
+                          format: date-time
+                          description: The instant that it shows.
+                        pod:
+                          type: string
+                          description: The member that it was taken from.
+                        sizeBytes:
+                          type: integer
+                          minimum: 0
+                          description: Its size.
+                        uploadedBytes:
+                          type: integer
+                          minimum: 0
+                          description: The part of it that the destination did not have yet.
+                        warning:
+                          description: Why old backups could not be deleted afterwards.
+                          type: string
+                      required:
+                        - id
+                        - time
+                        - pod
+                        - sizeBytes
+                        - uploadedBytes
+                    lastFailure:
+                      description: The last backup that failed.
+                      type: object
+                      properties:
+                        time:
+                          type: string
+                          format: date-time
+                          description: When it was seen to fail.
+                        message:
+                          type: string
+                          description: The cause.
+                      required:
+                        - time
+                        - message
+                    failures:
+                      type: integer
+                      minimum: 0
+                      description: The number of backups that have failed since the last success.
+                    lastJob:
+                      type: object
+                      properties:
+                        uid:
+                          type: string
+                          description: The Job's UID.
+                        createdAt:
+                          type: string
+                          format: date-time
+                          description: When it was created.
+                        generation:
+                          type: integer
+                          minimum: 0
+                          description: The generation of the spec that it was made from.
+                      required:
+                        - uid
+                        - createdAt
+                        - generation
+                      description: The last Job whose outcome is recorded here.
+                  required:
+                    - failures
+                    - lastJob
+                  description: The outcome of backups.
+                tls:
+                  type: object
+                  properties:
+                    certificateExpiresAt:
+                      type: string
+                      format: date-time
+                      description: When the members' certificates expire. They are renewed well before.
+                    authorityExpiresAt:
+                      type: string
+                      format: date-time
+                      description: The same for the CA.
+                    renewed:
+                      type: object
+                      properties:
+                        certificate:
+                          description: The last spec.tls.renew.certificate that every member has taken up.
+                          type: string
+                        authority:
+                          description: The last spec.tls.renew.authority whose old CA no member trusts.
+                          type: string
+                      description: The renewals that have been carried out.
+                  required:
+                    - certificateExpiresAt
+                    - authorityExpiresAt
+                    - renewed
+                  description: The certificates that the operator issues.
                 conditions:
                   type: array
                   items:
