@@ -4,7 +4,9 @@ import RedisParser from 'redis-parser';
 import { errorCode } from '../host/disk.ts';
 import { describeSocketError, formatAddress } from '../host/network.ts';
 import type { ShardDigest } from './digest.ts';
+import type { SegmentAddress, SnapshotDescription } from './snapshot.ts';
 import type { MemberRole, MemberStatus } from './status.ts';
+import { WholeStrings } from './whole-strings.ts';
 
 const DEFAULT_TIMEOUT_MS = 15_000;
 
@@ -98,14 +100,19 @@ export class AdminClient {
     this.#address = formatAddress(target.host, target.port);
     this.#timeoutMs = target.timeoutMs ?? DEFAULT_TIMEOUT_MS;
     const parser = new RedisParser({
+      returnBuffers: true,
       returnReply: (reply: unknown) => this.#takeCall()?.resolve(reply),
       returnError: ({ message }: Error) => {
         this.#takeCall()?.reject(new AdminError(message.split(' ', 1)[0], message, true));
       },
       returnFatalError: () => this.#fail('PROTOCOL', 'its reply is not RESP; is this the client port?'),
     });
+    const strings = new WholeStrings();
     this.#socket = openSocket(target)
-      .on('data', (chunk) => parser.execute(chunk))
+      .on('data', (chunk) => {
+        const ready = strings.push(chunk);
+        if (ready !== undefined) parser.execute(ready);
+      })
       .on('error', (error) => this.#fail(errorCode(error) ?? 'CLOSED', describeSocketError(error)))
       .on('close', () => this.#fail('CLOSED', 'the connection was closed'));
   }
@@ -145,6 +152,34 @@ export class AdminClient {
   /** Compares the members' replicas. */
   digest(shard?: number): Promise<ShardDigest[]> {
     return this.#json(['DIGEST'], shard);
+  }
+
+  /** Has this member hold every shard as it is at one instant, until the release or the end of the lease. */
+  takeSnapshot(): Promise<SnapshotDescription> {
+    return this.#json(['SNAPSHOT', 'TAKE']);
+  }
+
+  /** The segment's SHA-256 in hexadecimal, or undefined while the member is still reading it. */
+  async hashSegment({ snapshot, shard, segment }: SegmentAddress): Promise<string | undefined> {
+    const reply = await this.#firkin(['SNAPSHOT', 'HASH', snapshot, ...[shard, segment].map(String)]);
+    return (reply as Buffer | null)?.toString();
+  }
+
+  async readSegment({ snapshot, shard, segment }: SegmentAddress, offset: number, count: number): Promise<Buffer> {
+    return (await this.#firkin([
+      'SNAPSHOT',
+      'READ',
+      snapshot,
+      ...[shard, segment, offset, count].map(String),
+    ])) as Buffer;
+  }
+
+  async renewSnapshot(id: string): Promise<void> {
+    await this.#firkin(['SNAPSHOT', 'RENEW', id]);
+  }
+
+  async releaseSnapshot(id: string): Promise<void> {
+    await this.#firkin(['SNAPSHOT', 'RELEASE', id]);
   }
 
   close(): void {

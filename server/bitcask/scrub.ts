@@ -2,7 +2,7 @@ import { messageOf } from '../host/assert.ts';
 import { errorCode } from '../host/disk.ts';
 import { checkFileHeader, FILE_HEADER_BYTES, UnreadableFileError } from '../host/small-file.ts';
 import { DamagedRecordError } from './errors.ts';
-import { FileWindow } from './file-window.ts';
+import { FileWindow, type Readable } from './file-window.ts';
 import type { RateLimit } from './pacing.ts';
 import type { ReadGate } from './read-gate.ts';
 import { RecordHeader } from './record.ts';
@@ -11,7 +11,7 @@ import { scanSegment } from './segment-scan.ts';
 
 /** Reads a whole segment, dead records too, and returns the first damage in it. */
 export async function scrubSegment(
-  segment: Segment,
+  segment: Pick<Segment, 'path' | 'sizeBytes'> & { readonly file: Readable },
   gate: ReadGate,
   rate: RateLimit,
 ): Promise<DamagedRecordError | undefined> {

@@ -20,7 +20,7 @@ export class Enrolment {
   /** An empty directory becomes a new, blank member. */
   static async load(host: Host, layout: Layout, wantedShards: number | undefined): Promise<Enrolment> {
     if (host.disk.exists(layout.unfinished)) {
-      throw new Error(`${layout.root} holds a restore or an import that did not finish; run it again`);
+      throw new Error(`${layout.root} holds a restore that did not finish; run it again`);
     }
     const saved = readIdentity(host, layout.root);
     if (saved === undefined && layout.holdsData()) {

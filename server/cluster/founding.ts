@@ -86,7 +86,7 @@ async function startLogs(host: Host, layout: Layout, id: string, positions: read
   const wal = await Wal.open(
     host,
     { directory: layout.raft, shards: positions.length, memberId: id },
-    { synced: ignore, checkpointWanted: ignore, syncTook: ignore },
+    { synced: ignore, checkpointWanted: ignore },
   );
   try {
     for (const log of wal.logs) {

@@ -13,6 +13,7 @@ import { Participants } from './commit/participants.ts';
 import { Digests } from './digests.ts';
 import { Enrolment } from './enrolment.ts';
 import { Executor } from './executor.ts';
+import { HeldSnapshots } from './held/held-snapshots.ts';
 import { type ClusterIdentity, newId } from './identity.ts';
 import { Leadership } from './leadership.ts';
 import { Membership } from './membership.ts';
@@ -63,6 +64,7 @@ export class Member implements PeerOwner, ShardSetEvents {
   readonly digests: Digests;
   readonly snapshotSender: SnapshotSender;
   readonly snapshotReceiver: SnapshotReceiver;
+  readonly heldSnapshots: HeldSnapshots;
 
   readonly #host: Host;
   readonly #options: MemberOptions;
@@ -110,6 +112,7 @@ export class Member implements PeerOwner, ShardSetEvents {
     this.digests = new Digests(host, peers, routing, petitionMs);
     this.snapshotSender = new SnapshotSender(host, peers, set, { ...options, ...this.#tuning });
     this.snapshotReceiver = new SnapshotReceiver(host, peers, set);
+    this.heldSnapshots = new HeldSnapshots({ host, peers, routing, set }, options.snapshotBytesPerSecond);
     this.#upkeep = new UpkeepLoop(clock, routing, participants, publisher);
     peers.listen({ onLinked: (id) => set.onLinked(id), onLost: (id) => set.onLost(id) });
   }
@@ -193,7 +196,7 @@ export class Member implements PeerOwner, ShardSetEvents {
     await Promise.allSettled([this.#enrolling, this.#notingJoin]);
     this.set.stop();
     this.peers.close();
-    await Promise.all([this.snapshotSender.idle(), this.snapshotReceiver.idle()]);
+    await Promise.all([this.snapshotSender.idle(), this.snapshotReceiver.idle(), this.heldSnapshots.clear()]);
     await this.set.close();
   }
 
@@ -281,6 +284,7 @@ export class Member implements PeerOwner, ShardSetEvents {
       });
       this.#address = advertise ?? formatAddress(defaultHost, this.#listener.port);
     }
+    await this.heldSnapshots.clear();
     const { cluster } = this.#enrolment.identity;
     if (cluster !== null) await (this.#enrolling = this.#openShards(cluster));
     else if (peerPort === undefined) await this.initialise();
@@ -313,6 +317,7 @@ export class Member implements PeerOwner, ShardSetEvents {
     this.routing.tick();
     this.peers.tick();
     this.#participants.tick();
+    this.heldSnapshots.tick();
     if (!this.#stopping) this.#leadership.tick();
     this.membership.updateAddresses(this.#address);
     const hasJoined = (shard: Shard): boolean => this.routing.holds(shard) && shard.caughtUp;

@@ -36,6 +36,11 @@ export const MAX_USERS = 4096;
 export const MAX_USER_BYTES = 64 * KIB;
 export const MAX_ALL_USERS_BYTES = 4 * MIB;
 
+/** The snapshots that a member holds for backups and exports: how many, how long without use, and how long in all. */
+export const MAX_HELD_SNAPSHOTS = 4;
+export const SNAPSHOT_LEASE_MS = 60_000;
+export const MAX_HELD_SNAPSHOT_MS = 24 * 3_600_000;
+
 export const MAX_SHARDS = 256;
 export const MAX_MEMBERS = 16;
 export const DATABASES = 16;

@@ -53,6 +53,8 @@ export class ShardSet implements Flushable, WalEvents {
   readonly stores: Stores;
   wal: Wal | undefined;
   stopped = false;
+  /** While it is above 0 and there is room, the log keeps every entry that the stores have not yet checkpointed. */
+  logHolds = 0;
 
   readonly #host: Host;
   readonly #options: StorageOptions;
@@ -146,7 +148,7 @@ export class ShardSet implements Flushable, WalEvents {
 
   checkpointWanted(number: number): void {
     const shard = this.shards.at(number);
-    if (shard === undefined || !shard.readable || this.stopped) return;
+    if (shard === undefined || !shard.readable || this.stopped || (this.logHolds > 0 && !this.full)) return;
     const { store, raft } = shard;
     raft.log.checkpointed(store.durableIndex);
     if (store.durableIndex < store.appliedIndex) this.stores.checkpoint(store);

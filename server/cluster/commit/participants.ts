@@ -82,7 +82,7 @@ export function finishCommitted(routing: Routing, id: string, primary: number, p
 }
 
 /** Returns an index at which a replica holds all that the leader has now. */
-async function commitForReplicas(shard: Shard): Promise<number> {
+export async function commitForReplicas(shard: Shard): Promise<number> {
   if (!shard.leading || (await shard.hold().settled()) !== 'committed') {
     throw new Refusal(`shard ${shard.number} has changed its leader`);
   }

@@ -6,6 +6,7 @@ import { type Reply, ReplyError } from '../../resp/reply.ts';
 import type { RunSession } from '../served-command.ts';
 import type { Services } from '../services.ts';
 import type { Session } from '../session.ts';
+import { serveSnapshot, SNAPSHOT_USAGE } from './firkin-snapshot.ts';
 
 const ADMIN = ['admin', 'noscript', 'no_multi'] as const;
 const ROLES: Readonly<Record<string, MemberRole>> = {
@@ -106,6 +107,7 @@ export const FIRKIN_COMMANDS = defineCommands<RunSession>('cluster', [
           reply.bulk(JSON.stringify(digests));
         },
       },
+      { name: 'snapshot', arity: -3, flags: ADMIN, summary: `${SNAPSHOT_USAGE}, for backups.`, run: serveSnapshot },
       {
         name: 'status',
         arity: 2,
