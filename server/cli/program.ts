@@ -2,6 +2,7 @@ import { Command, CommanderError, Option } from 'commander';
 import { messageOf } from '../host/assert.ts';
 import { MAX_MEMBERS } from '../host/limits.ts';
 import { defineAdminCommands } from './admin-command.ts';
+import { defineBackupCommands } from './backup-command.ts';
 import { parseValue, resolveSettings, type Flags } from './resolve-settings.ts';
 import { nameOf, SETTING_KEYS, SETTINGS, type Setting, type SettingKey } from './settings.ts';
 import { UsageError } from './usage-error.ts';
@@ -78,6 +79,7 @@ program
   });
 
 defineAdminCommands(program.command('admin').description('inspect and change a running cluster'));
+defineBackupCommands(program);
 
 try {
   await program.parseAsync();

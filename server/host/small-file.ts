@@ -37,10 +37,26 @@ export function checkFileHeader(path: string, bytes: Buffer, format: FileFormat)
   }
 }
 
-/** Durably replaces `path` by header, `body` and CRC32. A crash leaves the old file or the new one. */
-export async function writeSmallFile(disk: Disk, path: string, format: FileFormat, body: Buffer): Promise<void> {
+/** Header, `body` and CRC32. */
+export function encodeSmallFile(format: FileFormat, body: Buffer): Buffer {
   const bytes = Buffer.concat([fileHeader(format), body, Buffer.alloc(CHECKSUM_BYTES)]);
   bytes.writeUInt32LE(crc32(bytes.subarray(0, -CHECKSUM_BYTES)), bytes.length - CHECKSUM_BYTES);
+  return bytes;
+}
+
+/** The body. Throws `UnreadableFileError`. */
+export function decodeSmallFile(path: string, bytes: Buffer, format: FileFormat): Buffer {
+  checkFileHeader(path, bytes, format);
+  const end = bytes.length - CHECKSUM_BYTES;
+  if (end < FILE_HEADER_BYTES || crc32(bytes.subarray(0, end)) !== bytes.readUInt32LE(end)) {
+    throw new UnreadableFileError(path, 'its checksum is wrong');
+  }
+  return bytes.subarray(FILE_HEADER_BYTES, end);
+}
+
+/** Durably replaces `path`. A crash leaves the old file or the new one. */
+export async function writeSmallFile(disk: Disk, path: string, format: FileFormat, body: Buffer): Promise<void> {
+  const bytes = encodeSmallFile(format, body);
   const file = disk.open(`${path}.tmp`, 'create');
   try {
     await file.write(bytes, 0);
@@ -59,12 +75,7 @@ export function readSmallFile(disk: Disk, path: string, format: FileFormat): Buf
   try {
     const bytes = Buffer.alloc(file.sizeBytes());
     file.readNow(bytes, 0);
-    checkFileHeader(path, bytes, format);
-    const end = bytes.length - CHECKSUM_BYTES;
-    if (end < FILE_HEADER_BYTES || crc32(bytes.subarray(0, end)) !== bytes.readUInt32LE(end)) {
-      throw new UnreadableFileError(path, 'its checksum is wrong');
-    }
-    return bytes.subarray(FILE_HEADER_BYTES, end);
+    return decodeSmallFile(path, bytes, format);
   } finally {
     file.close();
   }
