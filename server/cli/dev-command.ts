@@ -16,7 +16,9 @@ import { formatTable } from './table.ts';
 import { readPasswordFile } from './text-file.ts';
 import { UsageError } from './usage-error.ts';
 
-const CHOSEN_BY_DEV: readonly SettingKey[] = ['peerPort', 'advertise', 'announce'];
+const CHOSEN_BY_DEV: readonly SettingKey[] = ['peerPort', 'peerBind', 'advertise', 'announce', 'tlsAnnounce'];
+/** Members that talk to each other only here need no certificates, whatever address serves the clients. */
+const PEER_HOST = '127.0.0.1';
 const POLL_INTERVAL_MS = 50;
 /** How long forming may take before the reason is shown. It goes on, since a member may be copying much data. */
 const QUIET_FORMING_MS = 20_000;
@@ -65,6 +67,7 @@ async function arrange(directory: string, count: number | undefined, resolved: R
   const ports = new DevPorts(await usableBind(settings.bind));
   const peerPorts = await ports.peers(directory, count);
   const clientPorts = await ports.consecutive(settings.port, peerPorts.length);
+  const tlsPorts = settings.tlsPort === undefined ? [] : await ports.consecutive(settings.tlsPort, peerPorts.length);
   const httpPorts = await ports.consecutive(given.has('httpPort') ? settings.httpPort : 0, peerPorts.length);
   return peerPorts.map((peerPort, index) => {
     const own = {
@@ -72,7 +75,9 @@ async function arrange(directory: string, count: number | undefined, resolved: R
       port: clientPorts[index],
       httpPort: httpPorts[index],
       peerPort,
-      advertise: formatAddress(host, peerPort),
+      ...(tlsPorts.length > 0 && { tlsPort: tlsPorts[index] }),
+      peerBind: PEER_HOST,
+      advertise: formatAddress(PEER_HOST, peerPort),
       announce: formatAddress(host, clientPorts[index]),
     };
     const values = { ...settings, ...own };

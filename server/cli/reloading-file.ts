@@ -13,6 +13,9 @@ const MISSING = 'missing';
  * sees. Files are read only once two polls in a row find them the same, so that one half written is not taken up.
  */
 export class ReloadingFile<T> {
+  /** Changes that could not be taken up. */
+  failures = 0;
+
   readonly #purpose: string;
   readonly #paths: readonly string[];
   readonly #read: () => T;
@@ -48,6 +51,7 @@ export class ReloadingFile<T> {
           this.#value = value;
           log.info(fields, `reloaded the ${this.#purpose}`);
         } catch (error) {
+          this.failures++;
           log.error({ ...fields, reason: messageOf(error) }, `cannot reload the ${this.#purpose}; nothing has changed`);
         }
       }

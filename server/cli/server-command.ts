@@ -17,6 +17,7 @@ import { BuiltInPasswords } from './password-files.ts';
 import type { ResolvedSettings } from './resolve-settings.ts';
 import { nameOf, type SettingKey } from './settings.ts';
 import { readBootId, systemHost } from './system-host.ts';
+import { openTlsEndpoints } from './tls-endpoints.ts';
 import { UsageError } from './usage-error.ts';
 import { VERSION } from './version.ts';
 
@@ -40,20 +41,23 @@ export async function runServer(resolved: ResolvedSettings): Promise<void> {
   stopOnSignals(host, () => server);
   passwords.watch(host);
 
+  const tls = await openTlsEndpoints(host, resolved.settings);
   mkdirSync(options.dataDir, { recursive: true });
   const lock = await lockDirectory(options.dataDir);
   process.on('exit', () => lock.release());
   // Loading can take minutes, and these would fail only after it.
-  for (const key of ['port', 'peerPort'] as const) await checkPort(options.bind, key, options[key]);
+  for (const key of ['port', 'tlsPort'] as const) await checkPort(options.bind, key, options[key]);
+  await checkPort(options.peerBind ?? options.bind, 'peerPort', options.peerPort);
 
   const metrics = new Metrics(() => server);
   const httpPort = await startHttp(host, options.bind, resolved, { status: () => server?.status(), metrics });
   host.log.info({ version: VERSION, dataDir: options.dataDir, sync: options.sync, httpPort }, 'starting');
   if (options.sync !== 'batch') host.log.warn({ sync: options.sync }, 'a power cut can lose acknowledged writes');
 
-  server = await startServer(host, options);
+  server = await startServer(host, { ...options, ...tls.options });
   const { id, state } = server.status();
-  host.log.info({ id, state, bind: options.bind, port: server.port, peerPort: server.peerPort, httpPort }, 'listening');
+  const { port, tlsPort, peerPort } = server;
+  host.log.info({ id, state, bind: options.bind, port, tlsPort, peerPort, httpPort }, 'listening');
   if (process.connected) process.send?.('listening');
 }
 
@@ -63,6 +67,9 @@ async function serverOptions({ settings, given }: ResolvedSettings): Promise<Omi
   if (settings.advertise !== undefined && settings.peerPort === undefined) {
     throw new UsageError('advertise is set, so peer-port must be too');
   }
+  if (settings.peerBind !== undefined && settings.advertise === undefined) {
+    throw new UsageError('peer-bind is set, so advertise must be too');
+  }
   const bind = await usableBind(settings.bind);
   return {
     ...settings,
@@ -71,6 +78,7 @@ async function serverOptions({ settings, given }: ResolvedSettings): Promise<Omi
     dataDir: resolve(dataDir),
     shards: given.has('shards') ? settings.shards : undefined,
     bind,
+    peerBind: settings.peerBind === undefined ? undefined : await usableBind(settings.peerBind),
     defaultHost: isWildcard(bind) ? hostname() : bind,
     bootId: readBootId(),
     poolThreads: Math.max(1, Number(process.env.UV_THREADPOOL_SIZE) || 1),

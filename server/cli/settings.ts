@@ -28,7 +28,7 @@ export const SETTINGS = {
   config: optional(path, 'A YAML file of settings.'),
   logLevel: setting(oneOf('debug', 'info', 'warn', 'error'), 'info', 'The least severe messages that are logged.'),
 
-  bind: setting(hostName, '127.0.0.1', 'The address of every port. `::` is every address, IPv4 and IPv6.'),
+  bind: setting(hostName, '127.0.0.1', 'The address of the ports. `::` is every address, IPv4 and IPv6.'),
   port: setting(port, 6379, 'The port for Redis clients.'),
   httpPort: setting(port, 9121, 'The port for /metrics, /healthz and /readyz.'),
   passwordFile: optional(path, 'The passwords of the user `default`, one a line. It is read again when it changes.'),
@@ -46,6 +46,7 @@ export const SETTINGS = {
   tlsAnnounce: optional(address, 'The address that `CLUSTER SLOTS` gives TLS clients for this member.'),
 
   peerPort: optional(port, 'The port for other members. With it, a new member is blank until initialised or added.'),
+  peerBind: optional(hostName, 'The address of the peer port, if it is not `bind`.'),
   advertise: optional(address, 'The address at which other members reach the peer port.'),
   peerCertFile: optional(path, 'The certificate that this member shows to the others, in PEM.'),
   peerKeyFile: optional(path, 'Its key, in PEM.'),

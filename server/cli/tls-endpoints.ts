@@ -31,9 +31,6 @@ const NEEDS: readonly (readonly [SettingKey, ...SettingKey[]])[] = [
 /** The TLS port or the peer port, with certificates that follow their files. */
 export class TlsEndpoint {
   readonly network: TlsNetwork;
-  /** Changes to the files that could not be taken up. */
-  reloadFailures = 0;
-
   readonly #refusals: ThrottledWarning;
   readonly #files: ReloadingFile<Certificates>;
 
@@ -46,15 +43,19 @@ export class TlsEndpoint {
     this.network = new TlsNetwork(host.clock, policy, this.#refusals, this.#files.value);
     // A member that did not start would take its other ports down too, and could not take up the renewal.
     if (hasExpired(this.#files.value)) host.log.error({ file: paths.cert }, 'the certificate has expired');
-    const onChange = (certificates: Certificates): void => {
+    this.#files.watch(host, (certificates) => {
       if (hasExpired(certificates)) throw new Error(`the certificate in ${paths.cert} has expired`);
       this.network.use(certificates);
-    };
-    this.#files.watch(host, onChange, () => this.reloadFailures++);
+    });
   }
 
   get status(): CertificateStatus {
     return this.#files.value.status;
+  }
+
+  /** Changes to the files that could not be taken up. */
+  get reloadFailures(): number {
+    return this.#files.failures;
   }
 
   /** Incoming connections that were refused, or that gave up, before they had shaken hands. */
@@ -78,7 +79,13 @@ export async function openTlsEndpoints(host: Host, settings: Settings): Promise<
       throw new UsageError(`${nameOf(key)} is set, so ${missing.join(' and ')} must be too`);
     }
   }
-  const open = (use: 'client' | 'peer', policy: TlsPolicy, cert?: string, key?: string, ca?: string) =>
+  const open = (
+    use: 'client' | 'peer',
+    policy: TlsPolicy,
+    cert?: string,
+    key?: string,
+    ca?: string,
+  ): TlsEndpoint | undefined =>
     cert === undefined || key === undefined ? undefined : new TlsEndpoint(host, use, { cert, key, ca }, policy);
   const { insecurePeers } = settings;
   const peerPolicy = { ...PEER_POLICY, acceptsPlain: insecurePeers };
@@ -93,7 +100,8 @@ export async function openTlsEndpoints(host: Host, settings: Settings): Promise<
     options: {
       tlsNetwork: client?.network,
       peerNetwork: peer?.network ?? openNetwork,
-      tlsStatus: () => (client ?? peer) && { ...(client && { client: client.status }), ...(peer && { peer: peer.status }) },
+      tlsStatus: () =>
+        (client ?? peer) && { ...(client && { client: client.status }), ...(peer && { peer: peer.status }) },
     },
   };
 }

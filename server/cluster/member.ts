@@ -1,7 +1,7 @@
 import type { MemberState, MemberStatus } from '../admin/status.ts';
 import { sleep, type Timer } from '../host/clock.ts';
 import type { Host } from '../host/host.ts';
-import { formatAddress, type Listener } from '../host/network.ts';
+import { formatAddress, type Listener, type Network } from '../host/network.ts';
 import { Turn } from '../host/turn.ts';
 import { decodeMessage, encodeMessage } from '../raft/codec.ts';
 import type { Message } from '../raft/messages.ts';
@@ -41,6 +41,7 @@ const PETITION_MS = 5000;
 export interface Tenant {
   /** Where clients reach this member. */
   readonly clientAddress: string;
+  readonly tlsAddress?: string | undefined;
   readonly publisher: Publisher;
   readonly upkeep: UpkeepTask;
   /** The shard has lost its leadership here or been replaced by a snapshot, so its records may have gone back. */
@@ -68,6 +69,7 @@ export class Member implements PeerOwner, ShardSetEvents {
 
   readonly #host: Host;
   readonly #options: MemberOptions;
+  readonly #peerNetwork: Network;
   readonly #tuning: Tuning;
   readonly #enrolment: Enrolment;
   readonly #participants: Participants;
@@ -87,6 +89,7 @@ export class Member implements PeerOwner, ShardSetEvents {
     const { clock } = host;
     this.#host = host;
     this.#options = options;
+    this.#peerNetwork = options.peerNetwork ?? host.network;
     this.#tuning = { ...DEFAULT_TUNING, ...options.tuning };
     this.#enrolment = enrolment;
     this.id = enrolment.identity.id;
@@ -94,7 +97,7 @@ export class Member implements PeerOwner, ShardSetEvents {
     this.turn = new Turn(clock);
     this.set = new ShardSet(host, options, layout, this.turn, this.id, this);
 
-    const peers = (this.peers = new Peers(host, this.turn, this.id, this));
+    const peers = (this.peers = new Peers(host, this.#peerNetwork, this.turn, this.id, this));
     const routing = (this.routing = new Routing(clock, peers, this.set.shards));
     const participants = (this.#participants = new Participants(clock, peers, routing));
     const publisher: Publisher = {
@@ -148,6 +151,7 @@ export class Member implements PeerOwner, ShardSetEvents {
 
   status(): MemberStatus {
     const { routing, state } = this;
+    const tls = this.#options.tlsStatus?.();
     const caughtUp = routing.shards.every((shard) =>
       routing.holds(shard) ? shard.caughtUp : routing.leaderOf(shard.number),
     );
@@ -159,6 +163,7 @@ export class Member implements PeerOwner, ShardSetEvents {
       version: this.#options.version,
       ready: state === 'serving' && routing.slotTable !== undefined && caughtUp,
       shards: routing.shards.map((shard) => shardStatus(this, shard)),
+      ...(tls && { tls }),
     };
   }
 
@@ -209,6 +214,7 @@ export class Member implements PeerOwner, ShardSetEvents {
       incarnation: this.incarnation,
       address: this.#address,
       clientAddress: this.#tenant?.clientAddress ?? '',
+      tlsAddress: this.#tenant?.tlsAddress,
       removed: open && this.#removed,
     };
   }
@@ -276,9 +282,9 @@ export class Member implements PeerOwner, ShardSetEvents {
   }
 
   async #load(): Promise<void> {
-    const { bind, peerPort, advertise, defaultHost = bind } = this.#options;
+    const { bind, peerBind = bind, peerPort, advertise, defaultHost = bind } = this.#options;
     if (peerPort !== undefined) {
-      this.#listener = await this.#host.network.listen(bind, peerPort, (socket) => {
+      this.#listener = await this.#peerNetwork.listen(peerBind, peerPort, (socket) => {
         if (this.#tenant === undefined) socket.destroy();
         else this.peers.accept(socket);
       });

@@ -1,5 +1,7 @@
+import type { MemberStatus } from '../admin/status.ts';
 import { MIB } from '../host/limits.ts';
 import type { MemorySettings } from '../host/memory-plan.ts';
+import type { Network } from '../host/network.ts';
 import type { StorageOptions } from '../shard/shard-set.ts';
 
 const HOUR_MS = 3_600_000;
@@ -28,6 +30,11 @@ export interface MemberOptions extends StorageOptions, MemorySettings {
   readonly bind: string;
   /** Without it the member is a cluster of one. 0 picks a free port. */
   readonly peerPort: number | undefined;
+  /** Where the peer port listens. By default `bind`. */
+  readonly peerBind?: string | undefined;
+  /** What links are made over, which decides who may have one. By default the host's network, which admits anyone. */
+  readonly peerNetwork?: Network;
+  readonly tlsStatus?: () => MemberStatus['tls'];
   /** The peer address. By default `defaultHost` and the peer port. */
   readonly advertise: string | undefined;
   /** The name by which others reach this machine. By default `bind`. */

@@ -3,7 +3,7 @@ import { Member } from '../cluster/member.ts';
 import { scriptingCommands } from '../commands/scripting.ts';
 import { DATA_COMMANDS } from '../commands/table.ts';
 import type { Host } from '../host/host.ts';
-import { formatAddress, type Listener, parseAddress, type Socket } from '../host/network.ts';
+import { formatAddress, isLoopback, type Listener, parseAddress, type Socket } from '../host/network.ts';
 import { keyspaceUpkeep } from '../keyspace/upkeep.ts';
 import { serveClientDirectory } from './client-directory.ts';
 import { SESSION_COMMANDS } from './commands/table.ts';
@@ -20,28 +20,32 @@ const SELF_ELECTION_MS = 60_000;
 /** A removed member goes on forwarding for this long, which lets a load balancer notice that it is not ready. */
 const RETIREMENT_MS = 10_000;
 
-const LOOPBACK = /^(127\.|\[::1\]|\[::ffff:127\.)/;
+const TLS_ONLY = 'DENIED This port serves only clients on loopback, because tls-only is set. Use the TLS port.';
 const PROTECTED =
   'DENIED Firkin has no password, so it serves only clients on loopback. ' +
   'Set password-file, or set protected-mode to false if the network is trusted.';
 
-/** A running member with its client port. */
+/** A running member with its client ports. */
 export class Server {
   readonly services: Services;
   readonly #listener: Listener;
+  readonly #tlsListener: Listener | undefined;
   #removedSinceMs: number | undefined;
   #stopped: Promise<void> | undefined;
 
-  constructor(services: Services, listener: Listener) {
+  constructor(services: Services, listener: Listener, tlsListener: Listener | undefined) {
     const { member, keyspace, watches, waitLists, options } = services;
     this.services = services;
     this.#listener = listener;
+    this.#tlsListener = tlsListener;
     const ownHost = parseAddress(member.hello().address)?.host ?? options.defaultHost ?? options.bind;
+    const clientHost = parseAddress(options.announce ?? '')?.host ?? ownHost;
     serveForwarding(services);
     serveClientDirectory(services);
     serveReplicaCounts(member);
     member.start({
       clientAddress: options.announce ?? formatAddress(ownHost, listener.port),
+      tlsAddress: tlsListener && (options.tlsAnnounce ?? formatAddress(clientHost, tlsListener.port)),
       publisher: services.broker,
       upkeep: (upkeep) => keyspaceUpkeep(upkeep, keyspace),
       onRewind(shard) {
@@ -54,6 +58,10 @@ export class Server {
 
   get port(): number {
     return this.#listener.port;
+  }
+
+  get tlsPort(): number | undefined {
+    return this.#tlsListener?.port;
   }
 
   get peerPort(): number | undefined {
@@ -73,6 +81,7 @@ export class Server {
     const { member, sessions } = this.services;
     await member.resign();
     this.#listener.close();
+    this.#tlsListener?.close();
     for (const session of sessions.values()) session.finish();
     await member.routing.changed.until(() => sessions.size === 0, DRAIN_MS);
     for (const session of sessions.values()) session.client.destroy();
@@ -105,29 +114,41 @@ export async function startServer(host: Host, options: ServerOptions): Promise<S
   const table = servedCommands([...DATA_COMMANDS, ...scripting], SESSION_COMMANDS);
   const member = await Member.open(host, options);
   const services = new Services(host, options, member, table);
+  const { bind, port, tlsPort, tlsNetwork } = options;
+  const onSocket = (socket: Socket): void => accept(services, socket);
   let listener: Listener;
+  let tlsListener: Listener | undefined;
   try {
-    listener = await host.network.listen(options.bind, options.port, (socket) => accept(services, socket));
+    if (tlsPort !== undefined) tlsListener = await tlsNetwork?.listen(bind, tlsPort, onSocket);
+    listener = await host.network.listen(bind, port, onSocket);
   } catch (thrown) {
+    tlsListener?.close();
     await member.close();
     throw thrown;
   }
-  const server = new Server(services, listener);
+  const server = new Server(services, listener, tlsListener);
   if (options.peerPort === undefined)
     await member.routing.changed.until(() => member.routing.leadsAll, SELF_ELECTION_MS);
   return server;
 }
 
 function accept(services: Services, socket: Socket): void {
-  const { options, sessions } = services;
-  const exposed = options.protectedMode && services.access.isOpen && !LOOPBACK.test(socket.remoteAddress);
-  const refusal = exposed ? PROTECTED : sessions.size >= options.maxClients && 'ERR max number of clients reached';
+  const refusal = refusalOf(services, socket);
   const session = new Session(services, socket);
-  if (refusal === false) {
-    sessions.set(session.id, session);
+  if (refusal === undefined) {
+    services.sessions.set(session.id, session);
     return;
   }
   services.counters.rejectedConnections++;
   session.reply.error(refusal);
   session.finish();
+}
+
+function refusalOf(services: Services, socket: Socket): string | undefined {
+  const { options, sessions } = services;
+  if (!isLoopback(socket.remoteAddress)) {
+    if (options.tlsOnly === true && socket.encrypted !== true) return TLS_ONLY;
+    if (options.protectedMode && services.access.isOpen) return PROTECTED;
+  }
+  return sessions.size >= options.maxClients ? 'ERR max number of clients reached' : undefined;
 }

@@ -3,6 +3,7 @@ import type { Member } from '../cluster/member.ts';
 import type { MemberOptions } from '../cluster/options.ts';
 import type { CommandTable } from '../commands/command-table.ts';
 import type { Host } from '../host/host.ts';
+import type { Network } from '../host/network.ts';
 import type { Turn } from '../host/turn.ts';
 import { Keyspace } from '../keyspace/keyspace.ts';
 import { Access } from './access.ts';
@@ -22,6 +23,13 @@ export interface ServerOptions extends MemberOptions {
   readonly port: number;
   /** The client address that other members give for this one. By default the peer host and `port`. */
   readonly announce: string | undefined;
+  /** A second client port, and the network that it listens on. */
+  readonly tlsPort?: number | undefined;
+  readonly tlsNetwork?: Network | undefined;
+  /** As `announce`, for that port. By default the same host. */
+  readonly tlsAnnounce?: string | undefined;
+  /** Serve only clients on loopback at the plain port. */
+  readonly tlsOnly?: boolean;
   readonly passwords: PasswordFiles;
   /** Without a password, serve only clients on loopback. */
   readonly protectedMode: boolean;

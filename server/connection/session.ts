@@ -33,6 +33,7 @@ export class Session implements ClientEvents {
   readonly services: Services;
   readonly remoteAddress: string;
   readonly localAddress: string;
+  readonly encrypted: boolean;
   readonly client: ClientSocket;
   readonly dispatcher: Dispatcher;
   readonly profile: ClientProfile;
@@ -63,6 +64,7 @@ export class Session implements ClientEvents {
     this.services = services;
     this.remoteAddress = socket.remoteAddress;
     this.localAddress = socket.localAddress;
+    this.encrypted = socket.encrypted === true;
     this.#requests = new RequestQueue(services.table);
     this.client = new ClientSocket(socket, services.turn, this.#requests, services.counters, this);
     this.#stopwatch = new Stopwatch(services.host.clock, services.latencies, this.reply);

@@ -41,6 +41,12 @@ export const MAX_HELD_SNAPSHOTS = 4;
 export const SNAPSHOT_LEASE_MS = 60_000;
 export const MAX_HELD_SNAPSHOT_MS = 24 * 3_600_000;
 
+/** From the TCP connection to the end of the TLS handshake. */
+export const TLS_HANDSHAKE_MS = 10_000;
+/** The connections that may be shaking hands at once at the TLS port, and at the peer port. */
+export const MAX_CLIENT_HANDSHAKES = 1024;
+export const MAX_PEER_HANDSHAKES = 64;
+
 export const MAX_SHARDS = 256;
 export const MAX_MEMBERS = 16;
 export const DATABASES = 16;

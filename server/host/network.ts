@@ -5,6 +5,7 @@ export interface Socket {
   /** `host:port` of each end. */
   readonly remoteAddress: string;
   readonly localAddress: string;
+  readonly encrypted?: boolean;
   /** Starts the flow of events. Called once. */
   start(events: SocketEvents): void;
   /** Takes the bytes for good. False asks the caller to wait for `onDrain`. */
@@ -50,6 +51,11 @@ export function parseAddress(address: string): { host: string; port: number } | 
   return port >= 1 && port <= 65535 ? { host: match[1] ?? match[2], port } : undefined;
 }
 
+/** Of an IP address, alone or as `formatAddress` gives it. */
+export function isLoopback(address: string): boolean {
+  return /^(\[?(::ffff:)?127\.\d|::1$|\[::1\])/.test(address);
+}
+
 /**
  * The cause in a few words. OpenSSL's message buries its reason among the names of its source files, and a name with
  * several addresses fails with an AggregateError, which has a code and no message.
@@ -60,12 +66,14 @@ export function describeSocketError(error: Error): string {
   return fromOpenSsl === undefined ? error.message || (code ?? 'unknown error') : `TLS failed: ${fromOpenSsl}`;
 }
 
-class TcpSocket implements Socket {
+export class TcpSocket implements Socket {
   readonly remoteAddress: string;
   readonly localAddress: string;
+  readonly encrypted: boolean;
   readonly #socket: net.Socket;
 
-  constructor(socket: net.Socket) {
+  constructor(socket: net.Socket, encrypted = false) {
+    this.encrypted = encrypted;
     this.#socket = socket;
     this.remoteAddress = formatAddress(socket.remoteAddress ?? '', socket.remotePort ?? 0);
     this.localAddress = formatAddress(socket.localAddress ?? '', socket.localPort ?? 0);
@@ -77,7 +85,11 @@ class TcpSocket implements Socket {
       .on('data', (chunk) => events.onData(chunk))
       .on('drain', () => events.onDrain())
       .on('end', () => events.onEnd())
-      .on('error', (error) => (cause = error))
+      .on('error', (error) => {
+        cause ??= error;
+        // A TLS socket does not close itself after a bad record.
+        this.#socket.destroy();
+      })
       .on('close', () => events.onClose(cause));
   }
 
@@ -106,15 +118,18 @@ class TcpSocket implements Socket {
   }
 }
 
-const TCP_OPTIONS = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 60_000, allowHalfOpen: true };
+export const TCP_OPTIONS = { noDelay: true, keepAlive: true, keepAliveInitialDelay: 60_000, allowHalfOpen: true };
+
+export function listenTcp(host: string, port: number, accept: (socket: net.Socket) => void): Promise<Listener> {
+  return new Promise((resolve, reject) => {
+    const server = net.createServer(TCP_OPTIONS, accept);
+    server.on('error', reject).listen({ host, port, backlog: 4096 }, () => {
+      resolve({ port: (server.address() as net.AddressInfo).port, close: () => server.close() });
+    });
+  });
+}
 
 export const systemNetwork: Network = {
-  listen: (host, port, accept) =>
-    new Promise((resolve, reject) => {
-      const server = net.createServer(TCP_OPTIONS, (socket) => accept(new TcpSocket(socket)));
-      server.on('error', reject).listen({ host, port, backlog: 4096 }, () => {
-        resolve({ port: (server.address() as net.AddressInfo).port, close: () => server.close() });
-      });
-    }),
+  listen: (host, port, accept) => listenTcp(host, port, (socket) => accept(new TcpSocket(socket))),
   connect: (host, port) => new TcpSocket(net.connect({ host, port, ...TCP_OPTIONS })),
 };

@@ -171,7 +171,10 @@ export class TlsNetwork implements Network {
 
   #onError(error: Error, socket: tls.TLSSocket): void {
     // A closed TLS socket has forgotten its addresses. The one under it has not; without it, the deadline cleans up.
-    const { _parent: under, authorizationError: code } = socket as { _parent?: net.Socket; authorizationError: unknown };
+    const { _parent: under, authorizationError: code } = socket as {
+      _parent?: net.Socket;
+      authorizationError: unknown;
+    };
     const reason = typeof code === 'string' ? `its certificate is refused: ${code}` : describeSocketError(error);
     this.#fail(keyOf(under ?? socket), reason);
     socket.destroy();
@@ -199,6 +202,7 @@ function keyOf({ remoteAddress, remotePort, localAddress }: net.Socket): string 
 
 function whyNotNamed(shown: X509Certificate | undefined, names: readonly string[] | undefined): string | undefined {
   if (names === undefined) return undefined;
-  if (names.some((name) => shown?.checkHost(name, { subject: 'never', wildcards: false }) !== undefined)) return undefined;
+  if (names.some((name) => shown?.checkHost(name, { subject: 'never', wildcards: false }) !== undefined))
+    return undefined;
   return `its certificate does not carry the name ${names.join(' or ')}`;
 }

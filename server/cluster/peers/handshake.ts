@@ -15,6 +15,8 @@ export const helloSchema = z.object({
   /** Where it takes peers, and where it takes clients. */
   address: z.string(),
   clientAddress: z.string(),
+  /** Where it takes clients that use TLS, if anywhere. */
+  tlsAddress: z.string().optional(),
   /** It was a member once, and has been removed from every group. */
   removed: z.boolean(),
   /** The member that the dialler wants. Without it, it asks a blank member to join, or any other to say who it is. */

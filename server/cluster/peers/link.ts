@@ -1,6 +1,6 @@
 import { messageOf } from '../../host/assert.ts';
 import type { Clock } from '../../host/clock.ts';
-import type { Socket, SocketEvents } from '../../host/network.ts';
+import { describeSocketError, type Socket, type SocketEvents } from '../../host/network.ts';
 import type { Flushable, Turn } from '../../host/turn.ts';
 import { FrameReader, FrameWriter, Lane, MAX_MESSAGE_BYTES } from './frames.ts';
 import { type Body, CallError, Refusal } from './procedure.ts';
@@ -123,7 +123,8 @@ export class Link implements SocketEvents, Flushable {
   }
 
   onClose(cause: Error | undefined): void {
-    this.close(cause?.message ?? 'the other end closed it');
+    if (cause === undefined) this.onEnd();
+    else this.close(describeSocketError(cause));
   }
 
   #sendBody(lane: Lane, kind: number, id: number, name: string, body: Body): void {

@@ -1,7 +1,7 @@
 import { messageOf } from '../../host/assert.ts';
 import type { Host } from '../../host/host.ts';
 import { MAX_MEMBERS } from '../../host/limits.ts';
-import { parseAddress, type Socket } from '../../host/network.ts';
+import { type Network, parseAddress, type Socket } from '../../host/network.ts';
 import type { Turn } from '../../host/turn.ts';
 import type { ClusterIdentity } from '../identity.ts';
 import { Lane } from './frames.ts';
@@ -54,6 +54,7 @@ interface Wanted {
 export class Peers implements LinkEvents {
   readonly selfId: string;
   readonly #host: Host;
+  readonly #network: Network;
   readonly #turn: Turn;
   readonly #owner: PeerOwner;
   readonly #handlers = new Map<string, (request: never, from: string) => Body | Promise<Body>>();
@@ -66,8 +67,9 @@ export class Peers implements LinkEvents {
   #pingedMs: number;
   #closed = false;
 
-  constructor(host: Host, turn: Turn, selfId: string, owner: PeerOwner) {
+  constructor(host: Host, network: Network, turn: Turn, selfId: string, owner: PeerOwner) {
     this.#host = host;
+    this.#network = network;
     this.#turn = turn;
     this.selfId = selfId;
     this.#owner = owner;
@@ -135,7 +137,7 @@ export class Peers implements LinkEvents {
     return new Promise((resolve, reject) => {
       const target = parseAddress(address);
       if (target === undefined) throw new Refusal(`'${address}' is not of the form host:port`);
-      const link = this.#open(this.#host.network.connect(target.host, target.port));
+      const link = this.#open(this.#network.connect(target.host, target.port));
       if (link.closed) throw new Refusal('this member takes no more links');
       this.#dials.set(link, { expected, resolve, reject });
       link.notify(Lane.control, 'hello', { ...this.#owner.hello(), expected });

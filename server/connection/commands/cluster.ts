@@ -8,18 +8,21 @@ import { parseAddress } from '../../host/network.ts';
 import { replyValue, type Value } from '../../resp/reply-value.ts';
 import { type Reply, ReplyError } from '../../resp/reply.ts';
 import type { RunSession } from '../served-command.ts';
-import type { Services } from '../services.ts';
+import type { Session } from '../session.ts';
 import { HELP } from './help.ts';
 import { formatFields } from './info.ts';
 
 type Range = [first: number, last: number];
 
-/** A member that this one is linked to, or itself. */
+/** A member that this one is linked to, or itself. A TLS client is shown only those that have a TLS port. */
 interface Node {
   /** Forty digits, as clients expect. */
   readonly id: string;
+  /** Where the client that asks can reach it as it has reached this member: with TLS, or without. */
   readonly host: string;
   readonly port: number;
+  /** `CLUSTER SHARDS` gives both, whoever asks. */
+  readonly ports: { readonly port: number; readonly 'tls-port'?: number };
   readonly peerPort: number;
   /** The slots of the shards that it leads. With any it is a master, and without it is the first master's replica. */
   readonly ranges: Range[];
@@ -34,16 +37,19 @@ interface Topology {
 
 const nodeId = (memberId: string): string => memberId.padStart(40, '0');
 
-function topologyOf({ member }: Services): Topology {
+function topologyOf({ services: { member }, encrypted }: Session): Topology {
   const { peers, routing } = member;
   const nodes = new Map<string, Node>();
   for (const hello of [member.hello(), ...peers.linked().flatMap((id) => peers.helloOf(id) ?? [])]) {
-    const address = parseAddress(hello.clientAddress);
+    const [plain, tls] = [hello.clientAddress, hello.tlsAddress ?? ''].map(parseAddress);
+    const address = encrypted ? tls : plain;
+    if (address === undefined) continue;
+    const ports = { port: plain?.port ?? 0, ...(tls && { 'tls-port': tls.port }) };
     const peerPort = parseAddress(hello.address)?.port ?? 0;
-    if (address !== undefined) nodes.set(hello.id, { id: nodeId(hello.id), ...address, peerPort, ranges: [] });
+    nodes.set(hello.id, { id: nodeId(hello.id), ...address, ports, peerPort, ranges: [] });
   }
-  // While a shard has no leader this member stands in, since a command sent here waits for the next one.
-  const owners = routing.shards.map(({ number }) => nodes.get(routing.leaderOf(number) ?? member.id));
+  // This member stands in for a leader that cannot be shown, since it forwards, and waits for one if there is none.
+  const owners = routing.shards.map(({ number }) => nodes.get(routing.leaderOf(number) ?? '') ?? nodes.get(member.id));
   routing.slotTable?.forEach((shard, slot) => {
     const ranges = owners[shard]?.ranges;
     const last = ranges?.at(-1);
@@ -62,8 +68,8 @@ function groupsOf({ masters, replicas }: Topology): Node[][] {
   return masters.map((master, i) => (i === 0 ? [master, ...replicas] : [master]));
 }
 
-function slots(services: Services, _args: readonly Buffer[], reply: Reply): void {
-  const rows = groupsOf(topologyOf(services)).flatMap((group) =>
+function slots(session: Session, _args: readonly Buffer[], reply: Reply): void {
+  const rows = groupsOf(topologyOf(session)).flatMap((group) =>
     group[0].ranges.map((range) => ({ range, nodes: group.map(({ host, port, id }): Value => [host, port, id, {}]) })),
   );
   replyValue(
@@ -72,10 +78,10 @@ function slots(services: Services, _args: readonly Buffer[], reply: Reply): void
   );
 }
 
-function shards(services: Services, _args: readonly Buffer[], reply: Reply): void {
-  const describe = ({ id, port, host }: Node, i: number): Value => ({
+function shards(session: Session, _args: readonly Buffer[], reply: Reply): void {
+  const describe = ({ id, ports, host }: Node, i: number): Value => ({
     id,
-    port,
+    ...ports,
     ip: host,
     endpoint: host,
     role: i === 0 ? 'master' : 'replica',
@@ -84,14 +90,14 @@ function shards(services: Services, _args: readonly Buffer[], reply: Reply): voi
   });
   replyValue(
     reply,
-    groupsOf(topologyOf(services)).map((group) => ({ slots: group[0].ranges.flat(), nodes: group.map(describe) })),
+    groupsOf(topologyOf(session)).map((group) => ({ slots: group[0].ranges.flat(), nodes: group.map(describe) })),
   );
 }
 
-function nodes(services: Services, _args: readonly Buffer[], reply: Reply): void {
-  const { masters, replicas, epoch } = topologyOf(services);
+function nodes(session: Session, _args: readonly Buffer[], reply: Reply): void {
+  const { masters, replicas, epoch } = topologyOf(session);
   const lines = [...masters, ...replicas].map(({ id, host, port, peerPort, ranges }) => {
-    const myself = id === nodeId(services.member.id) ? 'myself,' : '';
+    const myself = id === nodeId(session.services.member.id) ? 'myself,' : '';
     const role = ranges.length > 0 || masters.length === 0 ? 'master -' : `slave ${masters[0].id}`;
     const served = ranges.map((range) => ` ${range.join('-')}`).join('');
     return `${id} ${host}:${port}@${peerPort} ${myself}${role} 0 0 ${epoch} connected${served}\n`;
@@ -99,9 +105,9 @@ function nodes(services: Services, _args: readonly Buffer[], reply: Reply): void
   reply.verbatim('txt', lines.join(''));
 }
 
-function info(services: Services, _args: readonly Buffer[], reply: Reply): void {
-  const { routing } = services.member;
-  const { masters, replicas, epoch } = topologyOf(services);
+function info(session: Session, _args: readonly Buffer[], reply: Reply): void {
+  const { routing } = session.services.member;
+  const { masters, replicas, epoch } = topologyOf(session);
   const isLed = routing.shards.map(({ number }) => routing.leaderOf(number) !== undefined);
   const assigned = routing.slotTable?.length ?? 0;
   const led = routing.slotTable?.filter((shard) => isLed[shard]).length ?? 0;
@@ -123,16 +129,17 @@ function subcommand(
   name: string,
   arity: number,
   summary: string,
-  run: (services: Services, args: readonly Buffer[], reply: Reply) => void,
+  run: (session: Session, args: readonly Buffer[], reply: Reply) => void,
 ): Definition<RunSession> {
   return {
     name,
     arity,
     flags: ['stale'],
     summary,
-    run({ services }, args, reply) {
-      if (!services.options.clusterAware) throw new ReplyError('ERR This instance has cluster support disabled');
-      run(services, args, reply);
+    run(session, args, reply) {
+      if (!session.services.options.clusterAware)
+        throw new ReplyError('ERR This instance has cluster support disabled');
+      run(session, args, reply);
     },
   };
 }
@@ -149,8 +156,10 @@ export const CLUSTER_COMMANDS = defineCommands<RunSession>('cluster', [
       subcommand('shards', 2, 'Lists the leading members with their slots.', shards),
       subcommand('nodes', 2, 'Lists the members, one a line.', nodes),
       subcommand('info', 2, 'Says whether every slot has a leader.', info),
-      subcommand('keyslot', 3, 'Gives the slot of a key.', (_services, args, reply) => reply.integer(slotOf(args[2]))),
-      subcommand('myid', 2, "Gives this member's ID.", ({ member }, _args, reply) => reply.bulk(nodeId(member.id))),
+      subcommand('keyslot', 3, 'Gives the slot of a key.', (_session, args, reply) => reply.integer(slotOf(args[2]))),
+      subcommand('myid', 2, "Gives this member's ID.", ({ services }, _args, reply) =>
+        reply.bulk(nodeId(services.member.id)),
+      ),
       HELP,
     ],
   },
