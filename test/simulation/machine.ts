@@ -24,6 +24,8 @@ export class Machine {
   /** Its member's ID, once it has started on this disk. */
   id: string | undefined;
   wallSkewMs = 0;
+  /** They hold from the next start. */
+  settings: Partial<ServerOptions> = {};
   readonly #world: World;
   #boots = 0;
 
@@ -66,7 +68,7 @@ export class Machine {
       log: { debug() {}, info: logAt('info'), warn: logAt('warn'), error: logAt('error') },
       halt,
     };
-    startServer(host, this.#options(host)).then((server) => {
+    startServer(host, { ...this.#options(host), ...this.settings }).then((server) => {
       if (!process.alive) return;
       this.server = server;
       this.id = server.services.member.id;

@@ -1,7 +1,7 @@
 import { expect } from 'vitest';
 import { type Command, connect, type Send } from '../differential/comparison.ts';
 import { Dice } from '../differential/dice.ts';
-import { type Frame, isError, leavesOf, quote } from '../differential/frame.ts';
+import { type Frame, leavesOf, quote } from '../differential/frame.ts';
 import { generateCommands } from '../differential/generated-commands.ts';
 import { generateModifiers, PASSWORDS } from './rule-generator.ts';
 
@@ -16,14 +16,21 @@ const SESSION_PROBES = [
 /** These stand for the ways in which a right is checked when a command runs, rather than by ACL DRYRUN. */
 const RUNS: readonly (readonly Command[])[] = [
   [['MULTI'], ['GET', 'string:1'], ['SET', 'stray', 'a'], ['EXEC'], ['DISCARD']],
-  [['GET', 'string:1'], ['SET', 'string:2', 'a'], ['PUBLISH', 'a', 'm'], ['APPEND', 'T:string', '']],
+  [
+    ['GET', 'string:1'],
+    ['SET', 'string:2', 'a'],
+    ['PUBLISH', 'a', 'm'],
+    ['APPEND', 'T:string', ''],
+  ],
   ...['string:1', 'T:string', 'stray'].flatMap((key) => [
     [['EVAL', "return redis.call('SET', ARGV[1], 'b')", '0', key]],
     [['EVAL', "return {redis.pcall('GET', ARGV[1]), redis.acl_check_cmd('DEL', ARGV[1])}", '0', key]],
   ]),
   [['EVAL', "return redis.call('PUBLISH', 'a', 'm')", '0']],
   [['FCALL', 'read', '1', 'string:1', 'string:2']],
-  ...['BY w*', 'BY nosort', 'GET #', 'GET w* STORE list:2'].map((options) => [['SORT', 'list:1', ...options.split(' ')]]),
+  ...['BY w*', 'BY nosort', 'GET #', 'GET w* STORE list:2'].map((options) => [
+    ['SORT', 'list:1', ...options.split(' ')],
+  ]),
   [['SORT_RO', 'list:1', 'BY', 'w*']],
 ];
 const LIBRARY = "#!lua name=l\nredis.register_function('read', function(_, a) return redis.call('GET', a[1]) end)";
@@ -46,16 +53,13 @@ export class Side {
   }
 }
 
-/**
- * The well-formed commands among those that the differential test makes. In a malformed one Redis's search for keys may
- * find others than Firkin's, and the command fails either way.
- */
-export async function wellFormedCommands(redis: Side, firkin: Side, seed: number): Promise<Command[]> {
+/** Commands as the differential test makes them: those in which both servers find the same keys, and the others. */
+export async function generateProbes(redis: Side, firkin: Side, seed: number) {
   const all = await generateCommands(seed, 6000);
   const ask = all.map((command) => ['COMMAND', 'GETKEYS', ...command]);
   const [theirs, ours] = await Promise.all([redis.admin(ask), firkin.admin(ask)]);
-  const ownOnly = /^(ZRANK|ZREVRANK|PFMERGE)$/i;
-  return all.filter((command, at) => theirs[at].raw === ours[at].raw && !(ownOnly.test(command[0]) && isError(ours[at])));
+  const isAgreed = (_: Command, at: number) => theirs[at].raw === ours[at].raw;
+  return { probes: all.filter(isAgreed), disputed: all.filter((command, at) => !isAgreed(command, at)) };
 }
 
 /** Firkin repeats no password in an error. */
@@ -97,7 +101,10 @@ export async function compareRules(redis: Side, firkin: Side, probes: Command[],
     await both('admin', history.slice(-1), ({ raw }) => withoutPasswords(raw));
     await both('admin', [['ACL', 'GETUSER', 'u']], withoutCommandRules);
 
-    const asked = [...SESSION_PROBES, ...g.many(PROBES_PER_ROUND, PROBES_PER_ROUND, () => probes[g.int(0, probes.length - 1)])];
+    const asked = [
+      ...SESSION_PROBES,
+      ...g.many(PROBES_PER_ROUND, PROBES_PER_ROUND, () => probes[g.int(0, probes.length - 1)]),
+    ];
     const dryRuns = (user: string) => asked.map((command) => ['ACL', 'DRYRUN', user, ...command]);
     const verdicts = await both('admin', dryRuns('u'));
 
@@ -121,7 +128,9 @@ export async function compareRules(redis: Side, firkin: Side, probes: Command[],
     const logIn = ['AUTH', 'u', g.chance(0.7) ? 'one' : g.pick(...PASSWORDS)];
     await both('client', [['RESET'], logIn, ...g.many(8, 8, () => g.pick(...RUNS)).flat()]);
     await both('admin', [['ACL', 'LOG', '20']], ({ items }) =>
-      JSON.stringify(items.map((entry) => entry.items.map((item, at) => (at === 11 || at === 13 ? item.type : item.raw)))),
+      JSON.stringify(
+        items.map((entry) => entry.items.map((item, at) => (at === 11 || at === 13 ? item.type : item.raw))),
+      ),
     );
     await both('client', [['RESET']]);
   }

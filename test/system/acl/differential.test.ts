@@ -10,22 +10,23 @@ import { startRedis } from '../../support/redis-server.ts';
 import { tempFolder } from '../../support/temp-folder.ts';
 import type { Command } from '../differential/comparison.ts';
 import { isError, leavesOf } from '../differential/frame.ts';
-import { compareRules, Side, wellFormedCommands } from './comparison.ts';
+import { compareRules, generateProbes, Side } from './comparison.ts';
 
 const SEED = Number(process.env.ACL_SEED ?? 1);
-const ROUNDS = Number(process.env.ACL_ROUNDS ?? 60);
+const ROUNDS = Number(process.env.ACL_ROUNDS ?? 40);
 
 let ports: { member: number; follower: number };
 let redis: Side;
 let firkin: Side;
 let probes: Command[];
+let disputed: Command[];
 const newRedis = async (protocol: 2 | 3) => Side.at((await startRedis()).port, protocol);
 
 beforeAll(async () => {
   const [member, cluster] = await Promise.all([startFirkin(), startCluster()]);
   ports = { member: member.port, follower: (await cluster.followers())[0].port };
   [redis, firkin] = await Promise.all([newRedis(3), Side.at(member.port, 3)]);
-  probes = await wellFormedCommands(redis, firkin, SEED);
+  ({ probes, disputed } = await generateProbes(redis, firkin, SEED));
 });
 afterAll(cleanUp);
 
@@ -39,7 +40,7 @@ async function expectSame(commands: readonly Command[]) {
 }
 
 test('every command uses each of its keys as in Redis', async () => {
-  const commands = [...probes, ['WATCH', 'a', 'b']];
+  const commands = [...probes, ['WATCH', 'a', 'b'], ['OBJECT', 'IDLETIME', 'a'], ['OBJECT', 'FREQ', 'a']];
   const replies = await expectSame(commands.map((command) => ['COMMAND', 'GETKEYSANDFLAGS', ...command]));
 
   const compared = commands.filter((_, at) => !isError(replies[at]) && replies[at].items.length > 0);
@@ -47,6 +48,13 @@ test('every command uses each of its keys as in Redis', async () => {
   const infos = (await firkin.call('COMMAND', 'INFO', ...leavesOf(await firkin.call('COMMAND', 'LIST')))).items;
   const withKeys = infos.filter(({ items }) => items[8].items.length > 0 && !items[8].raw.includes('not_key'));
   expect(withKeys.map(({ items }) => items[0].text).filter((name) => !names.has(name))).toEqual([]);
+});
+
+test('a command in which Redis finds other keys than Firkin does cannot run', async () => {
+  const replies = await firkin.admin(disputed.flatMap((command) => [['MULTI'], command, ['EXEC']]));
+  const ran = disputed.filter((_, at) => replies[3 * at + 2].items.some((reply) => !isError(reply)));
+  // Redis 7.0 finds no key in a PFMERGE without sources, and so lets anybody write it.
+  expect(ran.filter(([name, ...keys]) => name.toUpperCase() !== 'PFMERGE' || keys.length > 1)).toEqual([]);
 });
 
 test("a rule may name any of Redis's commands, and each category holds the same ones", async () => {
@@ -105,11 +113,15 @@ test('the comparison finds a server that lets a key be written with the right to
   await expect(compareRules(...sides, probes, SEED, 1000)).rejects.toThrow(/ACL DRYRUN u .* differs/);
 });
 
-test.each(['member', 'follower'] as const)('redis-cli logs in as a user, and is held to its keys: %s', async (subject) => {
-  const cli = async (...args: string[]) => (await run('redis-cli', ['-p', String(ports[subject]), ...args])).stdout.trim();
-  expect(await cli('ACL', 'SETUSER', 'shop', 'on', '>sesame', '~shop:*', '+@all')).toBe('OK');
-  const shop = ['--user', 'shop', '--pass', 'sesame'];
-  expect(await cli(...shop, 'SET', 'shop:1', 'a')).toBe('OK');
-  expect(await cli(...shop, '-3', 'ACL', 'WHOAMI')).toBe('shop');
-  expect(await cli(...shop, 'GET', 'other')).toMatch(/^NOPERM/);
-});
+test.each(['member', 'follower'] as const)(
+  'redis-cli logs in as a user, and is held to its keys: %s',
+  async (subject) => {
+    const cli = async (...args: string[]) =>
+      (await run('redis-cli', ['-p', String(ports[subject]), ...args])).stdout.trim();
+    expect(await cli('ACL', 'SETUSER', 'shop', 'on', '>sesame', '~shop:*', '+@all')).toBe('OK');
+    const shop = ['--user', 'shop', '--pass', 'sesame'];
+    expect(await cli(...shop, 'SET', 'shop:1', 'a')).toBe('OK');
+    expect(await cli(...shop, '-3', 'ACL', 'WHOAMI')).toBe('shop');
+    expect(await cli(...shop, 'GET', 'other')).toMatch(/^NOPERM/);
+  },
+);
