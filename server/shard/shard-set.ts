@@ -138,12 +138,17 @@ export class ShardSet implements Flushable, WalEvents {
   flush(): void {
     this.#flushDue = false;
     if (this.stopped) return;
-    for (const shard of this.shards) shard.flush();
+    const walIsBusy = this.wal?.busy === true;
+    for (const shard of this.shards) shard.flush(walIsBusy);
     this.wal?.flush();
   }
 
   synced(shard: number): void {
     if (!this.stopped) this.shards.at(shard)?.synced();
+  }
+
+  idle(): void {
+    if (this.shards.some((shard) => shard.gathering)) this.#flushSoon();
   }
 
   checkpointWanted(number: number): void {

@@ -3,7 +3,7 @@ import type { Records } from '../bitcask/records.ts';
 import type { Store } from '../bitcask/store.ts';
 import { assert } from '../host/assert.ts';
 import type { Clock } from '../host/clock.ts';
-import { MIB } from '../host/limits.ts';
+import { KIB, MIB } from '../host/limits.ts';
 import { Signal } from '../host/signal.ts';
 import type { Message, Outbox } from '../raft/messages.ts';
 import type { Raft } from '../raft/raft.ts';
@@ -16,6 +16,8 @@ const APPLY_BYTES_PER_TURN = 2 * MIB;
 /** Past either of these a leader takes no commands, and past the second a follower applies nothing. */
 const MAX_UNCOMMITTED_BYTES = 32 * MIB;
 const MAX_UNWRITTEN_BYTES = 64 * MIB;
+/** While the WAL is busy, turns add to one entry until it has this size. */
+const MAX_GATHERED_BYTES = 256 * KIB;
 /** How long a reply waits for a leader that keeps its office and yet commits nothing. */
 const STALLED_COMMIT_MS = 30_000;
 /** A follower counts as caught up for this long after it last was, so that a burst does not take it out of service. */
@@ -70,7 +72,7 @@ export class Shard {
   #draining = false;
   /** The term in which this member serves as leader, or 0. */
   #officeTerm = 0;
-  /** The hold of this turn's commands. */
+  /** The hold of the commands since the last entry. */
   #open: Hold | undefined;
   #proposedIndex = 0;
   #uncommittedBytes = 0;
@@ -202,6 +204,8 @@ export class Shard {
   }
 
   tick(nowMs: number): void {
+    // The followers can commit without a leader whose own disk has stalled.
+    this.#closeBatch();
     this.raft.tick();
     this.observe();
     this.#held.expire(nowMs);
@@ -209,11 +213,20 @@ export class Shard {
     this.#leaderCommitAtTick = this.raft.leaderCommitIndex || Infinity;
   }
 
-  /** The end of a turn. The WAL is flushed after every shard has been. */
-  flush(): void {
+  /** Whether commands have run that no entry or read round covers yet. */
+  get gathering(): boolean {
+    return this.#open !== undefined;
+  }
+
+  /**
+   * The end of a turn. The WAL is flushed after every shard has been. An entry made while it is busy would only wait,
+   * and cost the followers a message and a sync of its own, so writes then go on gathering.
+   */
+  flush(walIsBusy: boolean): void {
     const hadWork = this.#open !== undefined || this.raft.hasOutput || this.#appliedIndex < this.raft.commitIndex;
     if (!hadWork) return;
-    this.#closeBatch();
+    const { stagedBytes } = this.#store;
+    if (!walIsBusy || !this.accepting || stagedBytes === 0 || stagedBytes >= MAX_GATHERED_BYTES) this.#closeBatch();
     this.raft.flush(this.#parts.outbox);
     // Asking again for the log's sake would never end the turn, since no sync completes within it.
     this.#react();

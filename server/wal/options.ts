@@ -47,6 +47,8 @@ export interface WalOptions extends Partial<WalTuning> {
 export interface WalEvents {
   /** The log's `syncedIndex` or `syncedMark` has moved. */
   synced(shard: number): void;
+  /** A group is over, and the next may begin. */
+  idle?(): void;
   /** The shard keeps an old file alive. Repeated every 100 ms until `ShardLog.checkpointed` has gone far enough. */
   checkpointWanted(shard: number): void;
 }

@@ -68,6 +68,11 @@ export class Wal {
     return this.#waitingForRoom > 0;
   }
 
+  /** Whether entries are being written, so that those appended now have to wait for the next group. */
+  get busy(): boolean {
+    return this.#writingBytes > 0;
+  }
+
   /** What is appended and not yet synced. Only the caller can bound it, by proposing less. */
   get backlogBytes(): number {
     let sizeBytes = this.#writingBytes;
@@ -148,6 +153,8 @@ export class Wal {
     for (const log of logs) log.synced();
     this.#writing = false;
     this.#writingBytes = 0;
+    // First, so that the next group is on its way to the disk while the replies for this one are sent.
+    this.#events.idle?.();
     for (const log of logs) this.#events.synced(log.shard);
     for (const resolve of waiters) resolve();
     this.#boundCache();
