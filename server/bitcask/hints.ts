@@ -1,10 +1,11 @@
 // A segment's records without their values. See docs/formats/hint.md.
 import { crc32 } from 'node:zlib';
+import { copyBytes } from '../host/bytes.ts';
 import { type Disk, errorCode, type File } from '../host/disk.ts';
 import { KIB } from '../host/limits.ts';
 import { FILE_HEADER_BYTES, fileHeader } from '../host/small-file.ts';
 import { FileWindow } from './file-window.ts';
-import { copyBytes, RECORD_HEADER_BYTES, RecordHeader } from './record.ts';
+import { RECORD_HEADER_BYTES, RecordHeader } from './record.ts';
 import type { RecordVisitor } from './segment-scan.ts';
 
 const HINT_HEADER = fileHeader({ magic: 'FIRKNHNT', version: 1 });

@@ -29,15 +29,18 @@ export class KeyDirectory {
   readonly scanSeed: number;
   records = 0;
   liveBytes = 0;
-  readonly #key: PackedKey;
+  /** One for each sort of space, since a command takes turns between a key and its elements. */
+  readonly #unorderedKey: PackedKey;
+  readonly #orderedKey: PackedKey;
   readonly #spaces = new Map<number, Space>();
   readonly #treeNodes = new Slabs();
   readonly #expiries = new ExpiryIndex(this.entries);
   #emptyRevision = ++revisions.last;
 
   constructor(hashSeed: Buffer) {
-    this.#key = new PackedKey(hashSeed);
-    this.scanSeed = this.#key.hash() >>> 0;
+    this.#unorderedKey = new PackedKey(hashSeed);
+    this.#orderedKey = new PackedKey(hashSeed);
+    this.scanSeed = this.#unorderedKey.hash() >>> 0;
   }
 
   get memoryBytes(): number {
@@ -49,8 +52,8 @@ export class KeyDirectory {
   find(space: number, bytes: Buffer, keyAt: number, keySize: number): Ref {
     const table = this.#spaces.get(space)?.table;
     if (table === undefined) return ABSENT;
-    this.#key.load(bytes, keyAt, keySize);
-    return table.find(this.#key, this.#key.hash());
+    const key = this.#pack(space, bytes, keyAt, keySize);
+    return table.find(key, key.hash());
   }
 
   /** The first of the entries, linked by `Entries.next`, among which are all those with this hash. */
@@ -59,8 +62,7 @@ export class KeyDirectory {
   }
 
   hashOf(bytes: Buffer, keyAt: number, keySize: number): number {
-    this.#key.load(bytes, keyAt, keySize);
-    return this.#key.hash();
+    return this.#pack(0, bytes, keyAt, keySize).hash();
   }
 
   /** The entry with this hash whose record is at `location`. A location names one record, so no key is needed. */
@@ -73,10 +75,11 @@ export class KeyDirectory {
   /** Makes `version` the newest of the key at `bytes[keyAt]`, and returns its entry, or `ABSENT` for a tombstone. */
   change(version: Version, bytes: Buffer, keyAt: number): Ref {
     const { entries, replaced } = this;
-    const hash = this.hashOf(bytes, keyAt, version.keySize);
+    const key = this.#pack(version.space, bytes, keyAt, version.keySize);
+    const hash = key.hash();
     const space = this.#spaces.get(version.space) ?? this.#addSpace(version.space);
     space.revision = ++revisions.last;
-    let ref = space.table.find(this.#key, hash);
+    let ref = space.table.find(key, hash);
     if (ref === ABSENT) {
       replaced.kind = TOMBSTONE_KIND;
       replaced.cacheAddress = NOT_CACHED;
@@ -84,15 +87,15 @@ export class KeyDirectory {
       this.#account(space, entries.read(ref, replaced), -1);
     }
     if (version.kind === TOMBSTONE_KIND) {
-      if (ref !== ABSENT) this.#remove(space, ref);
+      if (ref !== ABSENT) this.#remove(space, key, ref);
       if (space.table.count === 0) this.#dropSpace(version.space, space);
       return ABSENT;
     }
     if (ref === ABSENT || (version.expiryMs !== NEVER && !entries.hasRoomForExpiry(ref))) {
-      if (ref !== ABSENT) this.#remove(space, ref);
-      ref = entries.create(version, this.#key, hash);
+      if (ref !== ABSENT) this.#remove(space, key, ref);
+      ref = entries.create(version, key, hash);
       space.table.insert(ref);
-      space.order?.insert(this.#key, ref);
+      space.order?.insert(key, ref);
     }
     entries.write(ref, version);
     this.#account(space, version, 1);
@@ -129,12 +132,17 @@ export class KeyDirectory {
   }
 
   rank(space: number, key: Buffer): number {
-    this.#key.load(key, 0, key.length);
-    return this.#spaces.get(space)?.order?.rank(this.#key) ?? 0;
+    return this.#spaces.get(space)?.order?.rank(this.#pack(space, key, 0, key.length)) ?? 0;
   }
 
   at(space: number, rank: number): Ref {
     return this.#spaces.get(space)?.order?.at(rank) ?? ABSENT;
+  }
+
+  #pack(space: number, bytes: Buffer, keyAt: number, keySize: number): PackedKey {
+    const key = space < FIRST_ORDERED_SPACE ? this.#unorderedKey : this.#orderedKey;
+    key.load(bytes, keyAt, keySize);
+    return key;
   }
 
   #account(space: Space, version: Version, sign: 1 | -1): void {
@@ -144,8 +152,8 @@ export class KeyDirectory {
     if (version.expiryMs !== NEVER) space.expiring += sign;
   }
 
-  #remove(space: Space, ref: Ref): void {
-    space.order?.remove(this.#key);
+  #remove(space: Space, key: PackedKey, ref: Ref): void {
+    space.order?.remove(key);
     space.table.remove(ref);
     this.entries.destroy(ref);
   }

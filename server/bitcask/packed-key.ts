@@ -1,3 +1,5 @@
+import { allocate } from '../host/bytes.ts';
+
 export const HASH_SEED_BYTES = 8;
 
 const USUAL_WORDS = 1024;
@@ -14,6 +16,9 @@ export class PackedKey {
   sizeBytes = 0;
   readonly #seedLow: number;
   readonly #seedHigh: number;
+  /** A command finds a key and then writes it, and a pipeline often names one collection throughout. */
+  #hash = 0;
+  #isHashed = false;
 
   constructor(seed: Buffer) {
     this.#seedLow = seed.readInt32LE(0);
@@ -24,22 +29,28 @@ export class PackedKey {
     const needed = (sizeBytes >>> 2) + 1;
     if (needed > this.words.length || this.words.length > USUAL_WORDS) {
       this.words = new Int32Array(Math.max(needed, USUAL_WORDS));
+      this.#isHashed = false;
     }
     const words = this.words;
     const end = start + sizeBytes;
+    let differences = sizeBytes ^ this.sizeBytes;
     let word = 0;
     let at = start;
     for (; at + 4 <= end; at += 4) {
-      words[word++] = (bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3];
+      const next = (bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3];
+      differences |= words[word] ^ next;
+      words[word++] = next;
     }
     let last = 0;
     for (let shift = 24; at < end; at++, shift -= 8) last |= bytes[at] << shift;
+    if ((differences | (words[word] ^ last)) !== 0) this.#isHashed = false;
     words[word] = last;
     this.sizeBytes = sizeBytes;
   }
 
   /** The rounds of HalfSipHash-1-3. It is keyed, so a client cannot choose keys that share a bucket. */
   hash(): number {
+    if (this.#isHashed) return this.#hash;
     const words = this.words;
     const last = this.sizeBytes >>> 2;
     let v0 = this.#seedLow;
@@ -64,7 +75,8 @@ export class PackedKey {
       v2 = (v2 << 16) | (v2 >>> 16);
       v0 ^= word;
     }
-    return v1 ^ v3;
+    this.#isHashed = true;
+    return (this.#hash = v1 ^ v3);
   }
 
   /** Negative, zero or positive as this key sorts before, with or after the one packed at `other[at]`. */
@@ -79,7 +91,7 @@ export class PackedKey {
 }
 
 export function unpackKey(words: Int32Array, at: number, sizeBytes: number): Buffer {
-  const key = Buffer.allocUnsafe(sizeBytes);
+  const key = allocate(sizeBytes);
   for (let byte = 0; byte < sizeBytes; byte++) key[byte] = words[at + (byte >>> 2)] >>> (24 - 8 * (byte & 3));
   return key;
 }

@@ -1,6 +1,8 @@
 // The bytes of one record, in a segment and in a Raft entry alike. See docs/formats/segment.md.
 import { crc32 } from 'node:zlib';
+import { copyBytes, wordAt } from '../host/bytes.ts';
 import { NEVER } from './records.ts';
+import { SHORT_CRC_BYTES, shortCrc } from './short-crc.ts';
 
 export const RECORD_HEADER_BYTES = 32;
 export const TOMBSTONE_KIND = 1;
@@ -16,8 +18,12 @@ const KIND = 31;
 const CONTENT = KEY_SIZE;
 
 const WORD = 2 ** 32;
-/** Below this a loop is faster than a call into the runtime. */
-const SHORT_COPY_BYTES = 40;
+
+/** Two views of the same bytes. */
+export interface Memory {
+  readonly bytes: Buffer;
+  readonly data: DataView;
+}
 
 /** What is known of a record without its key and value. Instances are reused, so that no record allocates one. */
 export class RecordHeader {
@@ -34,49 +40,40 @@ export class RecordHeader {
   }
 
   read(bytes: Buffer, at: number): this {
-    this.space = bytes.readUInt32LE(at + SPACE);
+    this.space = wordAt(bytes, at + SPACE) >>> 0;
     this.kind = bytes[at + KIND];
-    this.keySize = bytes.readUInt32LE(at + KEY_SIZE);
-    this.valueSize = bytes.readUInt32LE(at + VALUE_SIZE);
-    this.expiryMs = bytes.readUInt32LE(at + EXPIRY) + (bytes.readInt32LE(at + EXPIRY + 4) & 0xffffff) * WORD;
+    this.keySize = wordAt(bytes, at + KEY_SIZE) >>> 0;
+    this.valueSize = wordAt(bytes, at + VALUE_SIZE) >>> 0;
+    this.expiryMs = (wordAt(bytes, at + EXPIRY) >>> 0) + (wordAt(bytes, at + EXPIRY + 4) & 0xffffff) * WORD;
     this.fingerprint = storedFingerprint(bytes, at);
     return this;
   }
 
   /** Encodes a whole record, and sets `fingerprint`. */
-  write(bytes: Buffer, at: number, key: Buffer, value: Buffer, timestampMs: number): void {
+  write({ bytes, data }: Memory, at: number, key: Buffer, value: Buffer, timestampMs: number): void {
+    const { sizeBytes } = this;
     const timestampLow = timestampMs | 0;
     const timestampHigh = (timestampMs / WORD) | 0;
-    writeWord(bytes, at + TIMESTAMP, timestampLow);
-    writeWord(bytes, at + TIMESTAMP + 4, timestampHigh);
-    writeWord(bytes, at + KEY_SIZE, key.length);
-    writeWord(bytes, at + VALUE_SIZE, value.length);
-    writeWord(bytes, at + SPACE, this.space);
-    writeWord(bytes, at + EXPIRY, this.expiryMs | 0);
-    writeWord(bytes, at + EXPIRY + 4, (this.expiryMs / WORD) | (this.kind << 24));
+    data.setInt32(at + TIMESTAMP, timestampLow, true);
+    data.setInt32(at + TIMESTAMP + 4, timestampHigh, true);
+    data.setInt32(at + KEY_SIZE, key.length, true);
+    data.setInt32(at + VALUE_SIZE, value.length, true);
+    data.setInt32(at + SPACE, this.space, true);
+    data.setInt32(at + EXPIRY, this.expiryMs | 0, true);
+    data.setInt32(at + EXPIRY + 4, (this.expiryMs / WORD) | (this.kind << 24), true);
     copyBytes(key, 0, key.length, bytes, at + RECORD_HEADER_BYTES);
     copyBytes(value, 0, value.length, bytes, at + RECORD_HEADER_BYTES + key.length);
-    this.fingerprint = computeFingerprint(bytes, at, this.sizeBytes);
-    writeWord(bytes, at + CHECKSUM, this.fingerprint ^ timestampLow ^ timestampHigh);
+    this.fingerprint =
+      sizeBytes <= SHORT_CRC_BYTES
+        ? shortCrc(data, at + CONTENT, at + sizeBytes)
+        : computeFingerprint(bytes, at, sizeBytes);
+    data.setInt32(at + CHECKSUM, this.fingerprint ^ timestampLow ^ timestampHigh, true);
   }
-}
-
-function writeWord(bytes: Buffer, at: number, word: number): void {
-  bytes[at] = word;
-  bytes[at + 1] = word >> 8;
-  bytes[at + 2] = word >> 16;
-  bytes[at + 3] = word >> 24;
-}
-
-export function copyBytes(from: Buffer, start: number, size: number, into: Buffer, at: number): void {
-  if (size < SHORT_COPY_BYTES) for (let done = 0; done < size; done++) into[at + done] = from[start + done];
-  else if (size === from.length) into.set(from, at);
-  else from.copy(into, at, start, start + size);
 }
 
 /** The checksum is the fingerprint with the timestamp folded in, so one pass over a record yields both. */
 function storedFingerprint(bytes: Buffer, at: number): number {
-  return bytes.readInt32LE(at + CHECKSUM) ^ bytes.readInt32LE(at + TIMESTAMP) ^ bytes.readInt32LE(at + TIMESTAMP + 4);
+  return wordAt(bytes, at + CHECKSUM) ^ wordAt(bytes, at + TIMESTAMP) ^ wordAt(bytes, at + TIMESTAMP + 4);
 }
 
 function computeFingerprint(bytes: Buffer, at: number, sizeBytes: number): number {
@@ -84,7 +81,7 @@ function computeFingerprint(bytes: Buffer, at: number, sizeBytes: number): numbe
 }
 
 export function recordSizeAt(bytes: Buffer, at: number): number {
-  return RECORD_HEADER_BYTES + bytes.readUInt32LE(at + KEY_SIZE) + bytes.readUInt32LE(at + VALUE_SIZE);
+  return RECORD_HEADER_BYTES + (wordAt(bytes, at + KEY_SIZE) >>> 0) + (wordAt(bytes, at + VALUE_SIZE) >>> 0);
 }
 
 export function checksumAt(bytes: Buffer, at: number): number {

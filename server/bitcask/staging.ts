@@ -98,7 +98,7 @@ export class Staging {
     this.#stampIfFirst();
     const location = tail.end;
     const at = tail.extend(version.sizeBytes);
-    version.write(tail.bytes, at, key, value, this.#timestampMs);
+    version.write(tail, at, key, value, this.#timestampMs);
     const ref = this.#index(location, key, 0, true);
     if (this.#isWorthCaching(ref, value.length)) this.#cacheValue(ref, value, 0, value.length);
     this.onChange?.(space, key);

@@ -1,4 +1,5 @@
 import { KIB, MIB } from '../host/limits.ts';
+import type { Memory } from './record.ts';
 
 const MIN_BYTES = 4 * KIB;
 /** A buffer that has grown past this is given back once it is mostly empty. */
@@ -11,8 +12,9 @@ const CACHED_RUN_BYTES = 64 * MIB;
  * The newest records, which no segment holds yet. Its marks are locations, in the order
  * `written <= committed <= sealed <= end`. A record keeps its location when it goes to disk.
  */
-export class Tail {
+export class Tail implements Memory {
   bytes = Buffer.allocUnsafeSlow(MIN_BYTES);
+  data = new DataView(this.bytes.buffer);
   written = 0;
   committed = 0;
   sealed = 0;
@@ -63,6 +65,7 @@ export class Tail {
   #reallocate(extraBytes: number): void {
     const kept = this.view(this.written, this.end);
     this.bytes = Buffer.allocUnsafeSlow(Math.max(MIN_BYTES, 2 * kept.length + extraBytes));
+    this.data = new DataView(this.bytes.buffer);
     this.bytes.set(kept);
     this.#origin = this.written;
   }

@@ -1,6 +1,6 @@
+import { copyBytes, viewOf } from '../host/bytes.ts';
 import { KIB, MIB } from '../host/limits.ts';
 import { ReadGate } from './read-gate.ts';
-import { copyBytes } from './record.ts';
 
 export const NOT_CACHED = 0;
 export const DEFAULT_CACHE_BYTES = 64 * MIB;
@@ -21,7 +21,7 @@ export class ValueCache {
   readonly gate: ReadGate;
   sizeBytes = 0;
   readonly #chunkBytes: number;
-  readonly #chunks: Buffer[] = [];
+  readonly #chunks: ArrayBuffer[] = [];
   #firstChunk = 1;
   #fadingBelow = 0;
   /** The chunk that takes small values. */
@@ -52,7 +52,7 @@ export class ValueCache {
   view(address: number, sizeBytes: number): Buffer {
     const chunk = Math.floor(address / CHUNK_SPAN);
     const offset = (address - chunk * CHUNK_SPAN) | 0;
-    return this.#chunks[(chunk - this.#firstChunk) | 0].subarray(offset, offset + sizeBytes);
+    return viewOf(this.#chunks[(chunk - this.#firstChunk) | 0], offset, sizeBytes);
   }
 
   /** Copies a value in and returns its address. Even one larger than the cache stays until the next is added. */
@@ -60,11 +60,11 @@ export class ValueCache {
     if (sizeBytes > this.#chunkBytes / 4) {
       const chunk = Buffer.allocUnsafeSlow(sizeBytes);
       copyBytes(bytes, start, sizeBytes, chunk, 0);
-      return this.#append(chunk);
+      return this.#append(chunk.buffer);
     }
     if (this.#openUsed + sizeBytes > this.#open.length || this.#openAddress < this.#fadingBelow) {
       this.#open = Buffer.allocUnsafeSlow(this.#chunkBytes);
-      this.#openAddress = this.#append(this.#open);
+      this.#openAddress = this.#append(this.#open.buffer);
       this.#openUsed = 0;
     }
     copyBytes(bytes, start, sizeBytes, this.#open, this.#openUsed);
@@ -72,11 +72,11 @@ export class ValueCache {
     return this.#openAddress + this.#openUsed - sizeBytes;
   }
 
-  #append(chunk: Buffer): number {
+  #append(chunk: ArrayBuffer): number {
     const chunks = this.#chunks;
-    this.sizeBytes += chunk.length;
+    this.sizeBytes += chunk.byteLength;
     while (this.sizeBytes > this.capacityBytes && chunks.length > 0) {
-      this.sizeBytes -= chunks[0].length;
+      this.sizeBytes -= chunks[0].byteLength;
       chunks.shift();
       this.#firstChunk++;
     }

@@ -7,7 +7,9 @@ export const INT64_MAX = 2n ** 63n - 1n;
 export const INT64_MIN = -(2n ** 63n);
 
 const MINUS = 0x2d;
+const POINT = 0x2e;
 const ZERO = 0x30;
+const EXACT_DIGITS = 15;
 const LONGEST_INTEGER_BYTES = 20;
 
 /**
@@ -81,10 +83,29 @@ export function toCount(arg: Buffer, error = 'ERR value is out of range, must be
   return toIntegerIn(arg, 0, INT64_MAX, error);
 }
 
+/** Digits with at most one point. Both the digits and the power of ten are exact, so their quotient is rounded once. */
+function parseShortDecimal(text: Buffer): number | undefined {
+  if (text.length === 0 || text.length > EXACT_DIGITS) return undefined;
+  let digits = 0;
+  let scale = 0;
+  for (let i = 0; i < text.length; i++) {
+    const digit = text[i] - ZERO;
+    if (digit >= 0 && digit <= 9) {
+      digits = digits * 10 + digit;
+      scale *= 10;
+    } else if (text[i] === POINT && scale === 0 && i > 0) {
+      scale = 1;
+    } else {
+      return undefined;
+    }
+  }
+  return scale === 0 ? digits : digits / scale;
+}
+
 /** A double in any of C's spellings, infinities included. NaN, spaces, overflow and underflow to zero are refused. */
 export function parseDouble(text: Buffer): number | undefined {
-  const integer = parseInteger(text);
-  if (integer !== undefined) return integer;
+  const plain = parseShortDecimal(text) ?? parseInteger(text);
+  if (plain !== undefined) return plain;
   const scanned = scanFloat(text.toString('latin1'));
   if (scanned === undefined) return undefined;
   const value = toNearestDouble(scanned);

@@ -1,3 +1,4 @@
+import { allocate } from '../host/bytes.ts';
 import type { Entry } from '../keyspace/entry.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
 import { STRING_KIND } from '../keyspace/layout.ts';
@@ -37,7 +38,7 @@ function digitsOf(value: number | bigint): Buffer {
   if (typeof value === 'bigint' || value < 0) return Buffer.from(value.toString(), 'latin1');
   let length = 1;
   for (let power = 10; power <= value; power *= 10) length++;
-  const digits = Buffer.allocUnsafe(length);
+  const digits = allocate(length);
   for (let rest = value; length > 0; rest = (rest - (rest % 10)) / 10) digits[--length] = 0x30 + (rest % 10);
   return digits;
 }

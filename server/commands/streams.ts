@@ -1,6 +1,6 @@
 /** The commands that add, remove and list a stream's entries. */
 import type { Keyspace } from '../keyspace/keyspace.ts';
-import { isSameMillisecond, MIN_ID, streamId, successor } from '../keyspace/stream-id.ts';
+import { firstIdAt, isSameMillisecond, MIN_ID, successor } from '../keyspace/stream-id.ts';
 import type { StreamId } from '../keyspace/stream-id.ts';
 import type { Stream } from '../keyspace/stream.ts';
 import { ReplyError } from '../resp/reply.ts';
@@ -111,7 +111,7 @@ function newId(lastId: StreamId, exactId: StreamId | undefined, openId: StreamId
   if (least === undefined) {
     throw new ReplyError('ERR The stream has exhausted the last possible ID, unable to add more items');
   }
-  const wanted = exactId ?? openId ?? streamId(BigInt(nowMs), 0n);
+  const wanted = exactId ?? openId ?? firstIdAt(nowMs);
   if (wanted.compare(least) >= 0) return wanted;
   if (exactId === undefined && (openId === undefined || isSameMillisecond(openId, least))) return least;
   throw new ReplyError('ERR The ID specified in XADD is equal or smaller than the target stream top item');

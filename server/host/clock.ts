@@ -1,3 +1,6 @@
+// The global of this name is a getter, which costs more than the clock does.
+import { performance } from 'node:perf_hooks';
+
 export interface Timer {
   cancel(): void;
 }

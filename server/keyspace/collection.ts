@@ -5,7 +5,7 @@ import { discardElements } from './garbage.ts';
 import { COLLECTION_KINDS, decodeTypeRecord, EMPTY, encodeTypeRecord } from './layout.ts';
 import type { CollectionType } from './layout.ts';
 
-const MAIN_PART = Buffer.of(0);
+const PARTS = Array.from({ length: 256 }, (_, number) => Buffer.of(number));
 
 /**
  * A hash, list, set, sorted set or stream, for the length of one command. A missing key is an empty collection.
@@ -23,7 +23,7 @@ export class Collection extends ElementMap {
 
   constructor(entry: Entry, type: CollectionType, replaces: boolean) {
     const stored = entry.exists && !replaces ? decodeTypeRecord(entry.value()) : undefined;
-    super({ entry, id: stored?.id, changed: replaces }, MAIN_PART);
+    super({ entry, id: stored?.id, changed: replaces }, PARTS[0]);
     this.#type = type;
     this.#length = stored?.length ?? 0;
     this.#metadata = stored?.metadata ?? EMPTY;
@@ -68,7 +68,7 @@ export class Collection extends ElementMap {
 
   /** Another map of this key, numbered from 1 to 255. With `prefix`, only the subkeys under it, shown without it. */
   part(number: number, prefix?: Buffer): ElementMap {
-    return new ElementMap(this.owner, prefix ? Buffer.concat([Buffer.of(number), prefix]) : Buffer.of(number));
+    return new ElementMap(this.owner, prefix ? Buffer.concat([PARTS[number], prefix]) : PARTS[number]);
   }
 
   /** Empties every part, in O(1). */

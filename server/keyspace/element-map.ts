@@ -1,12 +1,15 @@
 import { ABSENT, NEVER, VALUE_KIND } from '../bitcask/records.ts';
 import type { Records, Ref } from '../bitcask/records.ts';
 import { assert } from '../host/assert.ts';
+import { copyBytes, partOf, Scratch } from '../host/bytes.ts';
 import { countWithPrefix } from './element-ranks.ts';
 import type { Entry } from './entry.ts';
 import { ELEMENTS_SPACE, EMPTY, ID_BYTES } from './layout.ts';
 
 /** Neighbouring subkeys are cheap to read only between writes, so this many are read before any is deleted. */
 const DELETION_BATCH = 256;
+
+const keys = new Scratch();
 
 /** What the maps of one key share. */
 export interface Owner {
@@ -77,7 +80,7 @@ export class ElementMap {
 
   /** `rank` must be below `length`. A walk over neighbouring ranks is O(1) a step, if it writes nothing. */
   subkeyAt(rank: number): Buffer {
-    return this.#records.keyOf(this.#at(rank)).subarray(ID_BYTES + this.#path.length);
+    return partOf(this.#records.keyOf(this.#at(rank)), ID_BYTES + this.#path.length);
   }
 
   valueAt(rank: number): Buffer {
@@ -93,11 +96,13 @@ export class ElementMap {
     }
   }
 
+  /** Valid until the next call, on any map. */
   #keyOf(id: Buffer, subkey: Buffer): Buffer {
-    const key = Buffer.allocUnsafe(ID_BYTES + this.#path.length + subkey.length);
-    key.set(id);
-    key.set(this.#path, ID_BYTES);
-    key.set(subkey, ID_BYTES + this.#path.length);
+    const path = this.#path;
+    const key = keys.take(ID_BYTES + path.length + subkey.length);
+    copyBytes(id, 0, ID_BYTES, key, 0);
+    copyBytes(path, 0, path.length, key, ID_BYTES);
+    copyBytes(subkey, 0, subkey.length, key, ID_BYTES + path.length);
     return key;
   }
 

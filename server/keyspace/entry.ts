@@ -1,5 +1,6 @@
 import { ABSENT, NEVER } from '../bitcask/records.ts';
 import type { Records, Ref } from '../bitcask/records.ts';
+import { allocate } from '../host/bytes.ts';
 import { ReplyError } from '../resp/reply.ts';
 import { countWithPrefix } from './element-ranks.ts';
 import { discardElementsOfKey } from './garbage.ts';
@@ -111,7 +112,7 @@ export class Entry {
   /** An id that no element of the shard has. A counter would not do: commands also run on followers' replicas. */
   drawId(): Buffer {
     const { scope } = this.#keyspace;
-    const id = Buffer.allocUnsafe(ID_BYTES);
+    const id = allocate(ID_BYTES);
     do {
       id.writeUInt32BE(Math.floor(scope.random() * 2 ** 32), 0);
       id.writeUInt32BE(Math.floor(scope.random() * 2 ** 32), 4);

@@ -1,3 +1,4 @@
+import { allocate, copyBytes, partOf } from '../host/bytes.ts';
 import { EMPTY } from './layout.ts';
 import { NamedElements, subkeyOfName } from './named-elements.ts';
 import type { Page } from './named-elements.ts';
@@ -15,7 +16,8 @@ const LAST_SEQUENCE = 2 ** 32 - 1;
  */
 export class Hash extends NamedElements {
   get(field: Buffer): Buffer | undefined {
-    return this.collection.get(subkeyOfName(field))?.subarray(SEQUENCE_BYTES);
+    const stored = this.collection.get(subkeyOfName(field));
+    return stored && partOf(stored, SEQUENCE_BYTES);
   }
 
   /** 0 for a missing field. It reads no value. */
@@ -26,9 +28,9 @@ export class Hash extends NamedElements {
   /** Returns whether the field is new. */
   set(field: Buffer, value: Buffer): boolean {
     const subkey = subkeyOfName(field);
-    const stored = Buffer.allocUnsafe(SEQUENCE_BYTES + value.length);
+    const stored = allocate(SEQUENCE_BYTES + value.length);
     stored.writeUInt32BE(this.#isSmall ? this.#sequenceFor(subkey, Math.max(field.length, value.length)) : 0);
-    stored.set(value, SEQUENCE_BYTES);
+    copyBytes(value, 0, value.length, stored, SEQUENCE_BYTES);
     return this.collection.put(subkey, stored);
   }
 
@@ -38,7 +40,7 @@ export class Hash extends NamedElements {
 
   /** The value of the field that `nameAt` gives. */
   valueAt(place: number): Buffer {
-    return this.collection.valueAt(place).subarray(SEQUENCE_BYTES);
+    return partOf(this.collection.valueAt(place), SEQUENCE_BYTES);
   }
 
   /** The places of all fields, in the order in which to list them. */
@@ -70,7 +72,7 @@ export class Hash extends NamedElements {
       if (previous !== undefined) return previous.readUInt32BE();
       const sequence = this.length === 0 ? 0 : collection.metadata.readUInt32BE();
       if (this.length < MOST_SMALL_FIELDS && sequence < LAST_SEQUENCE) {
-        const metadata = Buffer.allocUnsafe(SEQUENCE_BYTES);
+        const metadata = allocate(SEQUENCE_BYTES);
         metadata.writeUInt32BE(sequence + 1);
         collection.metadata = metadata;
         return sequence;

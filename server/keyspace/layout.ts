@@ -1,5 +1,6 @@
 /** The spaces and kinds of record in which a shard keeps its keys. docs/formats/keyspace.md describes them. */
 import { FIRST_ORDERED_SPACE, VALUE_KIND } from '../bitcask/records.ts';
+import { allocate, copyBytes, partOf } from '../host/bytes.ts';
 
 /** Cluster-wide settings, in shard 0. */
 export const SETTINGS_SPACE = 0;
@@ -35,6 +36,7 @@ export const EMPTY: Buffer = Buffer.alloc(0);
 /** The bytes of the random number under which a key's elements are kept. */
 export const ID_BYTES = 8;
 const LENGTH_BYTES = 6;
+const METADATA_AT = ID_BYTES + LENGTH_BYTES;
 
 /** The value of every top-level record but a plain string's. */
 export interface TypeRecord {
@@ -45,17 +47,17 @@ export interface TypeRecord {
 }
 
 export function encodeTypeRecord({ id, length, metadata }: TypeRecord): Buffer {
-  const value = Buffer.allocUnsafe(ID_BYTES + LENGTH_BYTES + metadata.length);
-  value.set(id);
+  const value = allocate(METADATA_AT + metadata.length);
+  copyBytes(id, 0, ID_BYTES, value, 0);
   value.writeUIntBE(length, ID_BYTES, LENGTH_BYTES);
-  value.set(metadata, ID_BYTES + LENGTH_BYTES);
+  copyBytes(metadata, 0, metadata.length, value, METADATA_AT);
   return value;
 }
 
 export function decodeTypeRecord(value: Buffer): TypeRecord {
   return {
-    id: value.subarray(0, ID_BYTES),
+    id: partOf(value, 0, ID_BYTES),
     length: value.readUIntBE(ID_BYTES, LENGTH_BYTES),
-    metadata: value.length === ID_BYTES + LENGTH_BYTES ? EMPTY : value.subarray(ID_BYTES + LENGTH_BYTES),
+    metadata: value.length === METADATA_AT ? EMPTY : partOf(value, METADATA_AT),
   };
 }

@@ -2,6 +2,7 @@
  * The subkeys of a list are positions: fixed-point numbers with 7 bytes before the point and up to 16 after it.
  * Pushes take whole numbers, and an insertion takes a fraction between its neighbours.
  */
+import { allocate } from '../host/bytes.ts';
 
 const WHOLE_BYTES = 7;
 const FRACTION_BYTES = 16;
@@ -16,7 +17,7 @@ const GAP_BITS_PER_LEVEL = 4n;
 /** The whole position at `offset` from the origin. */
 export function wholePosition(offset: number): Buffer {
   const whole = ORIGIN + offset;
-  const position = Buffer.allocUnsafe(WHOLE_BYTES);
+  const position = allocate(WHOLE_BYTES);
   position.writeUIntBE(Math.floor(whole / 2 ** 32), 0, 3);
   position.writeUInt32BE(whole >>> 0, 3);
   return position;

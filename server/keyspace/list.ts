@@ -1,3 +1,4 @@
+import { allocate } from '../host/bytes.ts';
 import type { Collection } from './collection.ts';
 import { placeBefore, wholePosition } from './list-positions.ts';
 
@@ -35,7 +36,7 @@ export class List {
 
   push(end: End, item: Buffer): void {
     const pushes = this.#pushes + 1;
-    const metadata = Buffer.allocUnsafe(METADATA_BYTES);
+    const metadata = allocate(METADATA_BYTES);
     metadata.writeDoubleBE(pushes);
     this.#collection.metadata = metadata;
     this.#collection.put(wholePosition(end === 'left' ? -pushes : pushes), item);

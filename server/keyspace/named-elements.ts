@@ -1,3 +1,4 @@
+import { allocate, partOf } from '../host/bytes.ts';
 import { MAX_GATHERED_ELEMENTS } from '../host/limits.ts';
 import type { Collection } from './collection.ts';
 
@@ -7,7 +8,7 @@ const FNV_PRIME = 0x01000193;
 
 /** A field or member, after its 32-bit FNV-1a hash. Collisions cost nothing but a longer page of a scan. */
 export function subkeyOfName(name: Buffer): Buffer {
-  const subkey = Buffer.allocUnsafe(HASH_BYTES + name.length);
+  const subkey = allocate(HASH_BYTES + name.length);
   let hash = FNV_OFFSET_BASIS | 0;
   for (let i = 0; i < name.length; i++) {
     subkey[HASH_BYTES + i] = name[i];
@@ -44,7 +45,7 @@ export abstract class NamedElements {
 
   /** `place` counts in the order of the hashes. */
   nameAt(place: number): Buffer {
-    return this.collection.subkeyAt(place).subarray(HASH_BYTES);
+    return partOf(this.collection.subkeyAt(place), HASH_BYTES);
   }
 
   /** The names from `cursor` on: `count` of them, and any more that share the last one's hash. */
@@ -52,7 +53,7 @@ export abstract class NamedElements {
     const names: Buffer[] = [];
     if (cursor >= 2 ** 32) return { cursor: 0, names };
     const wanted = Math.min(count, MAX_GATHERED_ELEMENTS);
-    const from = Buffer.allocUnsafe(HASH_BYTES);
+    const from = allocate(HASH_BYTES);
     from.writeUInt32BE(cursor);
     for (let place = this.collection.rank(from), lastHash = cursor; place < this.length; place++) {
       const subkey = this.collection.subkeyAt(place);

@@ -1,3 +1,4 @@
+import { allocate, copyBytes, partOf } from '../host/bytes.ts';
 import { MAX_GATHERED_ELEMENTS } from '../host/limits.ts';
 import type { Collection } from './collection.ts';
 import type { ElementMap } from './element-map.ts';
@@ -27,10 +28,10 @@ const scoreBits = new DataView(new ArrayBuffer(SCORE_BYTES));
 function orderSubkey(score: number, member: Buffer): Buffer {
   scoreBits.setFloat64(0, score === 0 ? 0 : score);
   const flip = score < 0 ? -1 : 0;
-  const subkey = Buffer.allocUnsafe(SCORE_BYTES + member.length);
+  const subkey = allocate(SCORE_BYTES + member.length);
   subkey.writeInt32BE(scoreBits.getInt32(0) ^ (flip | (1 << 31)), 0);
   subkey.writeInt32BE(scoreBits.getInt32(4) ^ flip, 4);
-  subkey.set(member, SCORE_BYTES);
+  copyBytes(member, 0, member.length, subkey, SCORE_BYTES);
   return subkey;
 }
 
@@ -63,7 +64,7 @@ export class SortedSet extends NamedElements {
     if (previous === undefined) this.makeRoom(this.length + 1, member);
     else this.#order.delete(orderSubkey(previous, member));
     const kept = score === 0 && this.isSmall ? 0 : score;
-    const value = Buffer.allocUnsafe(SCORE_BYTES);
+    const value = allocate(SCORE_BYTES);
     value.writeDoubleBE(kept);
     this.collection.put(subkeyOfName(member), value);
     this.#order.put(orderSubkey(kept, member), Object.is(kept, -0) ? NEGATIVE_ZERO : EMPTY);
@@ -100,19 +101,19 @@ export class SortedSet extends NamedElements {
     for (let rank = end - 1; rank >= start; rank--) {
       const subkey = this.#order.subkeyAt(rank);
       this.#order.delete(subkey);
-      this.collection.delete(subkeyOfName(subkey.subarray(SCORE_BYTES)));
+      this.collection.delete(subkeyOfName(partOf(subkey, SCORE_BYTES)));
     }
   }
 
   memberAt(rank: number): Buffer {
-    return this.#order.subkeyAt(rank).subarray(SCORE_BYTES);
+    return partOf(this.#order.subkeyAt(rank), SCORE_BYTES);
   }
 
   at(rank: number): Scored {
     const subkey = this.#order.subkeyAt(rank);
     const score = scoreOfSubkey(subkey);
     const isNegativeZero = score === 0 && this.#order.valueAt(rank).length > 0;
-    return { member: subkey.subarray(SCORE_BYTES), score: isNegativeZero ? -0 : score };
+    return { member: partOf(subkey, SCORE_BYTES), score: isNegativeZero ? -0 : score };
   }
 
   /** How many members sort before this one would with this score. */

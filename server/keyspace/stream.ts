@@ -1,4 +1,5 @@
 /** A stream as a collection. docs/formats/streams.md describes its records. */
+import { allocate, copyBytes, copyOf, partOf } from '../host/bytes.ts';
 import type { Collection } from './collection.ts';
 import type { ElementMap } from './element-map.ts';
 import { MIN_ID, STREAM_ID_BYTES, successor } from './stream-id.ts';
@@ -46,7 +47,7 @@ export class Stream {
 
   /** The newest ID given out, whose entry may be gone. */
   get lastId(): StreamId {
-    return this.#metadata.subarray(0, STREAM_ID_BYTES);
+    return partOf(this.#metadata, 0, STREAM_ID_BYTES);
   }
 
   /** The largest ID that `delete` has removed. Trimming does not count. */
@@ -64,7 +65,7 @@ export class Stream {
   }
 
   setCounters(lastId: StreamId, entriesAdded: bigint, maxDeletedId?: StreamId): void {
-    const metadata = Buffer.from(this.#metadata);
+    const metadata = copyOf(this.#metadata);
     metadata.set(lastId);
     metadata.writeBigUInt64BE(entriesAdded, ENTRIES_ADDED_AT);
     if (maxDeletedId !== undefined) metadata.set(maxDeletedId, MAX_DELETED_AT);
@@ -73,7 +74,7 @@ export class Stream {
 
   /** A number that no group or consumer of this stream has had. It stands for their names in subkeys. */
   drawSerial(): Buffer {
-    const metadata = Buffer.from(this.#metadata);
+    const metadata = copyOf(this.#metadata);
     metadata.writeUIntBE(metadata.readUIntBE(SERIALS_AT, SERIAL_BYTES) + 1, SERIALS_AT, SERIAL_BYTES);
     this.collection.metadata = metadata;
     return metadata.subarray(SERIALS_AT);
@@ -82,7 +83,11 @@ export class Stream {
   /** `id` must be above `lastId`. The entry's names and values are `words` from `firstAt` on. */
   append(id: StreamId, words: readonly Buffer[], firstAt: number): void {
     this.collection.put(id, encodeFields(words, firstAt));
-    this.setCounters(id, this.entriesAdded + 1n);
+    const metadata = copyOf(this.#metadata);
+    copyBytes(id, 0, STREAM_ID_BYTES, metadata, 0);
+    // Adds one to `entriesAdded`, carrying from its last byte.
+    for (let at = SERIALS_AT - 1; at >= ENTRIES_ADDED_AT; at--) if (++metadata[at] <= 0xff) break;
+    this.collection.metadata = metadata;
   }
 
   has(id: StreamId): boolean {
@@ -158,10 +163,10 @@ export class Stream {
 function encodeFields(words: readonly Buffer[], firstAt: number): Buffer {
   let sizeBytes = 0;
   for (let i = firstAt; i < words.length; i++) sizeBytes += SIZE_BYTES + words[i].length;
-  const value = Buffer.allocUnsafe(sizeBytes);
+  const value = allocate(sizeBytes);
   for (let i = firstAt, at = 0; i < words.length; at += words[i++].length) {
     at = value.writeUInt32BE(words[i].length, at);
-    value.set(words[i], at);
+    copyBytes(words[i], 0, words[i].length, value, at);
   }
   return value;
 }

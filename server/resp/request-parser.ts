@@ -1,3 +1,4 @@
+import { viewOf } from '../host/bytes.ts';
 import {
   MAX_ARGUMENT_BYTES,
   MAX_ARGUMENT_BYTES_BEFORE_AUTH,
@@ -25,6 +26,9 @@ export class RequestParser {
   authenticated = true;
 
   #buffer: Buffer = EMPTY;
+  /** Where `#buffer` lies. Asking it for each argument would cost more than the parsing. */
+  #memory: ArrayBufferLike = EMPTY.buffer;
+  #memoryOffset = 0;
   #position = 0;
   /** Chunks that follow `#buffer`. They are joined to it only when that completes something. */
   #later: Buffer[] = [];
@@ -44,8 +48,7 @@ export class RequestParser {
 
   feed(chunk: Buffer): void {
     if (this.bufferedBytes === 0) {
-      this.#buffer = chunk;
-      this.#position = 0;
+      this.#begin(chunk);
     } else {
       this.#later.push(chunk);
       this.#laterBytes += chunk.length;
@@ -65,9 +68,15 @@ export class RequestParser {
     }
   }
 
-  #join(): void {
-    this.#buffer = Buffer.concat([this.#buffer.subarray(this.#position), ...this.#later]);
+  #begin(buffer: Buffer): void {
+    this.#buffer = buffer;
+    this.#memory = buffer.buffer;
+    this.#memoryOffset = buffer.byteOffset;
     this.#position = 0;
+  }
+
+  #join(): void {
+    this.#begin(Buffer.concat([this.#buffer.subarray(this.#position), ...this.#later]));
     this.#later = [];
     this.#laterBytes = 0;
   }
@@ -83,7 +92,7 @@ export class RequestParser {
       if (this.#argumentBytes === UNKNOWN && !this.#parseLength()) return undefined;
       const end = this.#position + this.#argumentBytes;
       if (end + 2 > buffer.length) return undefined;
-      this.#args[this.#filled++] = buffer.subarray(this.#position, end);
+      this.#args[this.#filled++] = viewOf(this.#memory, this.#memoryOffset + this.#position, this.#argumentBytes);
       this.#position = end + 2;
       this.#argumentBytes = UNKNOWN;
     }

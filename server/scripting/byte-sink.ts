@@ -1,5 +1,6 @@
+import { copyBytes } from '../host/bytes.ts';
 import { KIB } from '../host/limits.ts';
-import { copyBytes, type Lua } from './lua.ts';
+import type { Lua } from './lua.ts';
 
 const KEPT_BYTES = 64 * KIB;
 

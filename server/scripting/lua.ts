@@ -1,3 +1,4 @@
+import { allocate, copyBytes } from '../host/bytes.ts';
 import { KIB } from '../host/limits.ts';
 import type { LuaApi, Pointer } from './lua-module.ts';
 import type { Machine } from './machine.ts';
@@ -31,11 +32,6 @@ const DEBUG_BYTES = 128;
 const DEBUG_WHAT = 12;
 const DEBUG_SOURCE = 16;
 const DEBUG_LINE = 20;
-
-export function copyBytes(source: Buffer, start: number, length: number, target: Buffer, offset: number): void {
-  if (length > SHORT_BYTES) source.copy(target, offset, start, start + length);
-  else for (let i = 0; i < length; i++) target[offset + i] = source[start + i];
-}
 
 /**
  * The stack of the running Lua thread. Indices are the C API's: from 1 at the bottom, or from -1 at the top.
@@ -121,7 +117,7 @@ export class Lua {
   /** A copy of a string. It is empty if the value is not one. */
   bytes(index: number): Buffer {
     const start = this.stringAt(index);
-    const bytes = Buffer.allocUnsafe(this.stringLength);
+    const bytes = allocate(this.stringLength);
     this.machine.chargeCopy(bytes.length);
     copyBytes(this.machine.heap, start, bytes.length, bytes, 0);
     return bytes;

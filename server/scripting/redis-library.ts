@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import { bytesOf } from '../host/bytes.ts';
 import type { Log } from '../host/host.ts';
 import { Abort, type Protocol, type Reply, ReplyError } from '../resp/reply.ts';
 import { type Lua, type Native, NUMBER, STRING } from './lua.ts';
@@ -140,7 +141,7 @@ export class RedisLibrary {
       const type = lua.type(i + 1);
       if (type === STRING) args[i] = lua.bytes(i + 1);
       // Lua's own conversion would keep only 14 digits.
-      else if (type === NUMBER) args[i] = Buffer.from(formatNumber(lua, lua.number(i + 1), 17), 'latin1');
+      else if (type === NUMBER) args[i] = bytesOf(formatNumber(lua, lua.number(i + 1), 17));
       else throw new ReplyError('ERR Lua redis lib command arguments must be strings or integers');
       // One string can be passed thousands of times, and each is a copy.
       lua.machine.budget.checkMemory((sizeBytes += args[i].length));

@@ -34,6 +34,15 @@ test('a double survives being printed and read', () => {
   );
 });
 
+test('plain decimals of any length are rounded as JavaScript rounds them', () => {
+  fc.assert(
+    fc.property(fc.stringMatching(/^\d{1,12}(\.\d{0,9})?$/), (text) => {
+      expect(parseDouble(b(text))).toBe(Number(text));
+    }),
+    { numRuns: 1000 },
+  );
+});
+
 test.each([
   ['0x1.8p1', 3, 3],
   ['0x1p-1074', 5e-324, 5e-324],
