@@ -1,10 +1,7 @@
-import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { afterEach, expect, test } from 'vitest';
 import { SeededRandom } from '../../simulation/random.ts';
 import { cleanUp } from '../../support/clean-up.ts';
-import { DIST } from '../../support/firkin-member.ts';
-import { tempFolder } from '../../support/temp-folder.ts';
+import { type Patch, plant } from '../../support/plant.ts';
 import { runTrial, type FaultName } from './faults.ts';
 import { electTwiceAroundRestart } from './voter-restart.ts';
 import { MANY_KEYS, ONE_KEY, type ShapeName } from './workload.ts';
@@ -13,24 +10,6 @@ import { MANY_KEYS, ONE_KEY, type ShapeName } from './workload.ts';
 const ATTEMPTS = 12;
 
 afterEach(cleanUp);
-
-interface Patch {
-  readonly file: string;
-  readonly sound: string;
-  readonly broken: string;
-}
-
-/** Returns a patched copy of dist/. */
-function plant({ file, sound, broken }: Patch): string {
-  const root = tempFolder();
-  cpSync(join(DIST, 'server'), join(root, 'dist/server'), { recursive: true });
-  for (const name of ['package.json', 'node_modules']) symlinkSync(join(DIST, '..', name), join(root, name));
-  const path = join(root, 'dist/server', file);
-  const parts = readFileSync(path, 'utf8').split(sound);
-  expect(parts.length - 1, `the places in ${file} that read "${sound}"`).toBe(1);
-  writeFileSync(path, parts.join(broken));
-  return join(root, 'dist');
-}
 
 async function expectCaught(attempt: (seed: number) => Promise<boolean>): Promise<void> {
   let caught = false;
