@@ -1,3 +1,4 @@
+import { is, type Shape } from '../cluster/peers/shape.ts';
 import type { Clock } from '../host/clock.ts';
 import { KIB } from '../host/limits.ts';
 
@@ -15,6 +16,8 @@ export interface Incident {
   readonly context: 'toplevel' | 'multi' | 'lua';
   readonly object: string;
 }
+
+export const INCIDENT: Shape<Incident> = { reason: is.text, context: is.text, object: is.text };
 
 export interface LogEntry extends Incident {
   readonly count: number;

@@ -1,6 +1,7 @@
 import { DamagedRecordError } from '../bitcask/errors.ts';
 import type { Member } from '../cluster/member.ts';
 import { ignoreCallError, procedure, Refusal } from '../cluster/peers/procedure.ts';
+import { is, listOf, oneOf, optional, pairOf } from '../cluster/peers/shape.ts';
 import type { Host } from '../host/host.ts';
 import { Signal } from '../host/signal.ts';
 import { USERS_SPACE } from '../keyspace/layout.ts';
@@ -24,9 +25,13 @@ interface Listing {
 }
 
 /** A linearizable read of the users, answered by the leader of shard 0. */
-const LIST = procedure<{ readonly shard: 0; readonly known: string }, Listing>('users');
+const LIST = procedure<{ readonly shard: 0; readonly known: string }, Listing>(
+  'users',
+  { shard: oneOf(0), known: is.text },
+  { version: is.text, users: optional(listOf(pairOf(is.text, is.text))) },
+);
 /** The users have changed. It is answered once the member has taken that up. */
-const CHANGED = procedure<object>('users changed');
+const CHANGED = procedure<object>('users changed', {}, {});
 
 /**
  * This member's copy of the users that ACL SETUSER has made.

@@ -83,7 +83,9 @@ function leadsToRoot(chain: readonly X509Certificate[], authorities: readonly X5
 
 /** What sets a member's certificate apart from a client's, and from that of another cluster under the same CA. */
 function peerNamesOf(leaf: X509Certificate, path: string): string[] {
-  const names = (leaf.subjectAltName ?? '').split(', ').flatMap((entry) => PEER_NAME.exec(entry)?.[1] ?? []);
+  const names = (leaf.subjectAltName ?? '')
+    .split(', ')
+    .flatMap((entry) => PEER_NAME.exec(entry)?.[1].toLowerCase() ?? []);
   if (names.length > 0) return names;
   throw new UsageError(
     `the certificate in ${path} needs a DNS name of the form firkin-peer.CLUSTER, the same for every member`,

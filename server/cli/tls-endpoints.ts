@@ -34,13 +34,20 @@ export class TlsEndpoint {
   readonly #refusals: ThrottledWarning;
   readonly #files: ReloadingFile<Certificates>;
 
-  constructor(host: Host, use: 'client' | 'peer', paths: CertificatePaths, policy: TlsPolicy) {
+  /** With `peer`, a client that asks for the peer name is shown the peer certificate. */
+  constructor(host: Host, use: 'client' | 'peer', paths: CertificatePaths, policy: TlsPolicy, peer?: TlsEndpoint) {
     const purpose = use === 'peer' ? 'peer certificates' : 'certificates of the TLS port';
     const hasExpired = ({ status }: Certificates): boolean => status.expiresMs < host.clock.wallMs();
     const files = [paths.cert, paths.key, paths.ca].filter((path) => path !== undefined);
     this.#refusals = new ThrottledWarning(host, REFUSED[use]);
     this.#files = new ReloadingFile(purpose, files, () => readCertificates(use, paths));
-    this.network = new TlsNetwork(host.clock, policy, this.#refusals, this.#files.value);
+    this.network = new TlsNetwork(
+      host.clock,
+      policy,
+      this.#refusals,
+      this.#files.value,
+      peer && (() => peer.#files.value),
+    );
     // A member that did not start would take its other ports down too, and could not take up the renewal.
     if (hasExpired(this.#files.value)) host.log.error({ file: paths.cert }, 'the certificate has expired');
     this.#files.watch(host, (certificates) => {
@@ -79,18 +86,11 @@ export async function openTlsEndpoints(host: Host, settings: Settings): Promise<
       throw new UsageError(`${nameOf(key)} is set, so ${missing.join(' and ')} must be too`);
     }
   }
-  const open = (
-    use: 'client' | 'peer',
-    policy: TlsPolicy,
-    cert?: string,
-    key?: string,
-    ca?: string,
-  ): TlsEndpoint | undefined =>
-    cert === undefined || key === undefined ? undefined : new TlsEndpoint(host, use, { cert, key, ca }, policy);
   const { insecurePeers } = settings;
-  const peerPolicy = { ...PEER_POLICY, acceptsPlain: insecurePeers };
-  const client = open('client', CLIENT_POLICY, settings.tlsCertFile, settings.tlsKeyFile, settings.tlsClientCaFile);
-  const peer = open('peer', peerPolicy, settings.peerCertFile, settings.peerKeyFile, settings.peerCaFile);
+  const peerPaths = pathsOf(settings.peerCertFile, settings.peerKeyFile, settings.peerCaFile);
+  const clientPaths = pathsOf(settings.tlsCertFile, settings.tlsKeyFile, settings.tlsClientCaFile);
+  const peer = peerPaths && new TlsEndpoint(host, 'peer', peerPaths, { ...PEER_POLICY, acceptsPlain: insecurePeers });
+  const client = clientPaths && new TlsEndpoint(host, 'client', clientPaths, CLIENT_POLICY, peer);
   if (settings.peerPort !== undefined) await checkOpenLinks(host, settings, peer !== undefined);
 
   const openNetwork = insecurePeers ? host.network : loopbackNetwork(new ThrottledWarning(host, REFUSED.peer));
@@ -104,6 +104,10 @@ export async function openTlsEndpoints(host: Host, settings: Settings): Promise<
         (client ?? peer) && { ...(client && { client: client.status }), ...(peer && { peer: peer.status }) },
     },
   };
+}
+
+function pathsOf(cert?: string, key?: string, ca?: string): CertificatePaths | undefined {
+  return cert === undefined || key === undefined ? undefined : { cert, key, ca };
 }
 
 async function checkOpenLinks({ log }: Host, settings: Settings, hasCertificates: boolean): Promise<void> {

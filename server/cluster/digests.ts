@@ -4,15 +4,20 @@ import type { Host } from '../host/host.ts';
 import type { Shard } from '../shard/shard.ts';
 import type { Peers } from './peers/peers.ts';
 import { ignoreCallError, procedure, Refusal } from './peers/procedure.ts';
+import { either, is, listOf, oneOf } from './peers/shape.ts';
 import type { Routing } from './routing.ts';
-import { petition, type Verdict } from './verdict.ts';
+import { petition, VERDICT, type Verdict } from './verdict.ts';
 
 const MARK = procedure<{ readonly shard: number }, Verdict & { readonly index: number; readonly members: string[] }>(
   'digest-mark',
+  { shard: is.shard },
+  { ...VERDICT, index: is.count, members: listOf(is.text) },
 );
 /** Null from a member that has not reached the mark in time, or that a snapshot or a later mark took past it. */
 const REPORT = procedure<{ readonly shard: number; readonly index: number }, { readonly digest: string | null }>(
   'digest-report',
+  { shard: is.shard, index: is.count },
+  { digest: either(is.text, oneOf(null)) },
 );
 
 /** Compares the members' replicas. The leader puts a mark in the log, and each member takes a digest as it applies it. */

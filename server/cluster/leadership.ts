@@ -3,8 +3,9 @@ import type { Shard } from '../shard/shard.ts';
 import type { Participants } from './commit/participants.ts';
 import type { Peers } from './peers/peers.ts';
 import { procedure, Refusal } from './peers/procedure.ts';
+import { is } from './peers/shape.ts';
 import type { Routing } from './routing.ts';
-import type { Verdict } from './verdict.ts';
+import { VERDICT, type Verdict } from './verdict.ts';
 
 /** The longest that each step of a handover may take: the successor catching up, the drain, and its election. */
 const STEP_MS = 2000;
@@ -12,7 +13,11 @@ const STEP_MS = 2000;
 const SETTLED_MS = 300;
 const REGATHER_MS = 5000;
 
-export const TRANSFER = procedure<{ readonly shard: number; readonly to: string }, Verdict>('transfer');
+export const TRANSFER = procedure<{ readonly shard: number; readonly to: string }, Verdict>(
+  'transfer',
+  { shard: is.shard, to: is.text },
+  VERDICT,
+);
 
 /** Moves leadership without failing a command: on request, before a stop, and to keep the leaders on one member. */
 export class Leadership {

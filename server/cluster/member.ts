@@ -21,6 +21,7 @@ import { DEFAULT_TUNING, type MemberOptions, type Tuning } from './options.ts';
 import { Lane } from './peers/frames.ts';
 import { type Hello, PROTOCOL_VERSION } from './peers/handshake.ts';
 import { type PeerOwner, Peers } from './peers/peers.ts';
+import { checkRaftMessage } from './peers/raft-checks.ts';
 import type { Publisher } from './publisher.ts';
 import { purgeReceipts, Receipts } from './receipts.ts';
 import { Routing } from './routing.ts';
@@ -228,6 +229,7 @@ export class Member implements PeerOwner, ShardSetEvents {
   onRaft(from: string, shard: number, bytes: Buffer): void {
     if (shard >= this.set.shards.length) throw new Error(`there is no shard ${shard}`);
     const message = decodeMessage(bytes);
+    checkRaftMessage(this.set.shards[shard].raft, from, message);
     // A link would take what is thrown for the peer's fault, and carry on with a group in an unknown state.
     try {
       this.set.step(shard, from, message);

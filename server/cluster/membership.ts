@@ -7,8 +7,9 @@ import { type Leadership, TRANSFER } from './leadership.ts';
 import { IDENTIFY } from './peers/handshake.ts';
 import type { Peers } from './peers/peers.ts';
 import { CallError, procedure, Refusal } from './peers/procedure.ts';
+import { is, PEER, type Shape } from './peers/shape.ts';
 import type { Routing } from './routing.ts';
-import { allGranted, petition, type Verdict } from './verdict.ts';
+import { allGranted, petition, VERDICT, type Verdict } from './verdict.ts';
 
 /** How long `MEMBER ADD … VOTER` lingers for the promotion, which with little data comes at once. */
 const PROMOTION_LINGER_MS = 2000;
@@ -18,10 +19,12 @@ interface Subject {
   readonly id: string;
 }
 
-const ADD = procedure<Subject & Pick<Peer, 'address' | 'role'>, Verdict>('add');
-const REMOVE = procedure<Subject, Verdict>('remove');
+const SUBJECT: Shape<Subject> = { shard: is.shard, id: is.text };
+
+const ADD = procedure<Subject & Pick<Peer, 'address' | 'role'>, Verdict>('add', { ...PEER, shard: is.shard }, VERDICT);
+const REMOVE = procedure<Subject, Verdict>('remove', SUBJECT, VERDICT);
 /** A leader promotes by itself, so this only says whether it has. */
-const CONFIRM_VOTER = procedure<Subject, Verdict>('confirm-voter');
+const CONFIRM_VOTER = procedure<Subject, Verdict>('confirm-voter', SUBJECT, VERDICT);
 
 /** Changes to the groups' members. Any member takes the request, and puts it to each shard's leader. */
 export class Membership {

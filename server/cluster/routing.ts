@@ -5,6 +5,7 @@ import type { Shard } from '../shard/shard.ts';
 import { Lane } from './peers/frames.ts';
 import type { Peers } from './peers/peers.ts';
 import { type Body, type Procedure, procedure, Refusal } from './peers/procedure.ts';
+import { is, listOf, pairOf } from './peers/shape.ts';
 import { readSlotTable, slotOf, type SlotTable } from './slots.ts';
 
 /** A deposed leader that has been silent for this long will not answer the calls that wait for it. */
@@ -17,11 +18,13 @@ const NOTICE_INTERVAL_MS = 1000;
  */
 const OUTSIDE = procedure<{ readonly groups: readonly (readonly [shard: number, term: number])[] }>(
   'outside',
+  { groups: listOf(pairOf(is.shard, is.count)) },
+  {},
   Lane.control,
 );
 
 /** The sender is about to stop, so it should be given no leadership. */
-const LEAVING = procedure<object>('leaving', Lane.control);
+const LEAVING = procedure<object>('leaving', {}, {}, Lane.control);
 
 /** Which shard has a key, and which member leads it. */
 export class Routing {

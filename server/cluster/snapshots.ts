@@ -9,6 +9,7 @@ import type { SnapshotPoint } from '../wal/entry.ts';
 import { Lane } from './peers/frames.ts';
 import type { Peers } from './peers/peers.ts';
 import { procedure, Refusal } from './peers/procedure.ts';
+import { is, listOf, fieldsOf, PEER, type Shape } from './peers/shape.ts';
 
 /** The pause after a transfer that failed, before Raft may ask for another. */
 const RETRY_MS = 500;
@@ -19,12 +20,25 @@ interface Transfer {
   readonly term: number;
 }
 
+const TRANSFER: Shape<Transfer> = { shard: is.shard, term: is.count };
+
 const OFFER = procedure<Transfer & { readonly point: SnapshotPoint; readonly files: readonly SnapshotFile[] }>(
   'snapshot-offer',
+  {
+    ...TRANSFER,
+    point: fieldsOf<SnapshotPoint>({ index: is.count, term: is.count, configuration: listOf(fieldsOf(PEER)) }),
+    files: listOf(fieldsOf<SnapshotFile>({ name: is.text, sizeBytes: is.count })),
+  },
+  {},
   Lane.bulk,
 );
-const CHUNK = procedure<Transfer & Chunk>('snapshot-chunk', Lane.bulk);
-const INSTALL = procedure<Transfer>('snapshot-install', Lane.bulk);
+const CHUNK = procedure<Transfer & Chunk>(
+  'snapshot-chunk',
+  { ...TRANSFER, checksum: is.count, bytes: is.bytes },
+  {},
+  Lane.bulk,
+);
+const INSTALL = procedure<Transfer>('snapshot-install', TRANSFER, {}, Lane.bulk);
 
 export interface SnapshotOptions {
   readonly snapshotBytesPerSecond: number;

@@ -1,11 +1,14 @@
 import { ReplyError } from '../resp/reply.ts';
 import { CallError, type Procedure } from './peers/procedure.ts';
+import { is, optional, type Shape } from './peers/shape.ts';
 import type { Routing } from './routing.ts';
 
 /** A leader's answer to an administrative request. `refused` is final; a refusal that may pass is thrown instead. */
 export interface Verdict {
   readonly refused?: string;
 }
+
+export const VERDICT: Shape<Verdict> = { refused: optional(is.text) };
 
 /**
  * Asks a shard's leader, whoever that is, until it gives a verdict. The request must be idempotent.

@@ -1,5 +1,12 @@
 import { denialError, objectOf } from '../acl/guard.ts';
-import { type Incident, IncidentLog, type LogEntry, MAX_LOG_ENTRIES, MAX_LOGGED_BYTES } from '../acl/incident-log.ts';
+import {
+  INCIDENT,
+  type Incident,
+  IncidentLog,
+  type LogEntry,
+  MAX_LOG_ENTRIES,
+  MAX_LOGGED_BYTES,
+} from '../acl/incident-log.ts';
 import { hashPassword, isAmong } from '../acl/passwords.ts';
 import { type Denial, Permissions } from '../acl/permissions.ts';
 import type { SelectorRules } from '../acl/rules.ts';
@@ -7,6 +14,7 @@ import { StoredUsers } from '../acl/stored-users.ts';
 import { builtInUsers, type User } from '../acl/user.ts';
 import { Vocabulary } from '../acl/vocabulary.ts';
 import { ignoreCallError, procedure } from '../cluster/peers/procedure.ts';
+import { fieldsOf, is, listOf } from '../cluster/peers/shape.ts';
 import { MAX_USER_BYTES } from '../host/limits.ts';
 import { ReplyError } from '../resp/reply.ts';
 import { describeClient } from './client-directory.ts';
@@ -17,7 +25,15 @@ import type { Session } from './session.ts';
 const MAX_FORWARDED_PERMISSIONS = 256;
 const EVERYTHING = JSON.stringify([{ commands: ['+@all'], keys: 'all', channels: 'all' } satisfies SelectorRules]);
 
-const LOG = procedure<{ readonly clear: boolean }, { readonly entries: LogEntry[] }>('acl log');
+const LOG = procedure<{ readonly clear: boolean }, { readonly entries: LogEntry[] }>(
+  'acl log',
+  { clear: is.flag },
+  {
+    entries: listOf(
+      fieldsOf<LogEntry>({ ...INCIDENT, count: is.count, username: is.text, client: is.text, ageMs: is.number }),
+    ),
+  },
+);
 
 /** Who this member's clients are, and what becomes of those who are refused. */
 export class Access {

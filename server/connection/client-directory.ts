@@ -1,5 +1,6 @@
 /** Finds, lists, closes and unblocks the clients of every member, since a client cannot choose which one it reaches. */
 import { ignoreCallError, procedure } from '../cluster/peers/procedure.ts';
+import { is, listOf, fieldsOf, oneOf, optional, type Shape } from '../cluster/peers/shape.ts';
 import type { Services } from './services.ts';
 import type { Session } from './session.ts';
 
@@ -23,7 +24,20 @@ export interface ClientsFound {
   readonly text: string;
 }
 
-const CLIENTS = procedure<{ readonly filter: ClientFilter; readonly action: ClientAction }, ClientsFound>('clients');
+const FILTER: Shape<ClientFilter> = {
+  ids: optional(listOf(is.number)),
+  exceptId: optional(is.number),
+  address: optional(is.text),
+  localAddress: optional(is.text),
+  user: optional(is.text),
+  type: optional(is.text),
+};
+
+const CLIENTS = procedure<{ readonly filter: ClientFilter; readonly action: ClientAction }, ClientsFound>(
+  'clients',
+  { filter: fieldsOf(FILTER), action: oneOf('describe', 'close', 'time out', 'unblock') },
+  { count: is.count, text: is.text },
+);
 
 /**
  * The IDs of a member's clients start at a place that its own ID chooses, so that an ID sent to another member does not

@@ -1,6 +1,7 @@
 /** The leader's side of forwarding: it runs another member's requests and returns the bytes of their replies. */
-import type { Incident } from '../acl/incident-log.ts';
+import { INCIDENT, type Incident } from '../acl/incident-log.ts';
 import { procedure } from '../cluster/peers/procedure.ts';
+import { is, listOf, fieldsOf, oneOf, optional } from '../cluster/peers/shape.ts';
 import type { Ticket } from '../cluster/receipts.ts';
 import type { Blocked } from '../keyspace/keyspace.ts';
 import type { Protocol } from '../resp/reply.ts';
@@ -37,7 +38,27 @@ export interface RunResult {
   readonly bytes: Buffer;
 }
 
-export const FORWARD = procedure<Run, RunResult>('forward');
+export const FORWARD = procedure<Run, RunResult>(
+  'forward',
+  {
+    db: is.db,
+    protocol: oneOf(2, 3),
+    kind: oneOf('first', 'again', 'last'),
+    atomic: is.flag,
+    ticket: optional(
+      fieldsOf<Ticket>({ shard: is.shard, term: is.count, book: is.text, serial: is.count, index: is.count }),
+    ),
+    permissions: optional(is.text),
+    bytes: is.bytes,
+  },
+  {
+    executed: is.count,
+    db: is.db,
+    blocked: optional(fieldsOf({ keys: listOf(is.text), timeoutMs: is.number, retryArgs: optional(listOf(is.text)) })),
+    incidents: optional(listOf(fieldsOf(INCIDENT))),
+    bytes: is.bytes,
+  },
+);
 
 export function serveForwarding(services: Services): void {
   services.member.peers.serve(FORWARD, (run) => executeRun(services, run));

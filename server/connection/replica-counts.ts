@@ -1,6 +1,7 @@
 /** How many members hold a client's writes. Only a shard's leader knows. */
 import type { Member } from '../cluster/member.ts';
 import { ignoreCallError, procedure, Refusal } from '../cluster/peers/procedure.ts';
+import { is, listOf, optional } from '../cluster/peers/shape.ts';
 import { shardStatus } from '../cluster/status.ts';
 
 interface Holders {
@@ -10,7 +11,11 @@ interface Holders {
 }
 
 /** Without an index, it asks about all that is committed now. */
-const HOLDERS = procedure<{ readonly shard: number; readonly index: number | undefined }, Holders>('holders');
+const HOLDERS = procedure<{ readonly shard: number; readonly index: number | undefined }, Holders>(
+  'holders',
+  { shard: is.shard, index: optional(is.count) },
+  { index: is.count, members: listOf(is.text) },
+);
 
 export function serveReplicaCounts(member: Member): void {
   member.peers.serve(HOLDERS, ({ shard: number, index: asked }) => {

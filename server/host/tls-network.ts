@@ -74,9 +74,18 @@ export class TlsNetwork implements Network {
   readonly #failures: ThrottledWarning;
   /** By `keyOf`, oldest first. */
   readonly #handshakes = new Map<string, Handshake>();
+  readonly #alternative: (() => Credentials) | undefined;
   #generation: Generation;
 
-  constructor(clock: Clock, policy: TlsPolicy, failures: ThrottledWarning, credentials: Credentials) {
+  /** A client that asks for one of the names of `alternative` is shown that certificate, and is checked as any other. */
+  constructor(
+    clock: Clock,
+    policy: TlsPolicy,
+    failures: ThrottledWarning,
+    credentials: Credentials,
+    alternative?: () => Credentials,
+  ) {
+    this.#alternative = alternative;
     this.#clock = clock;
     this.#policy = policy;
     this.#failures = failures;
@@ -114,8 +123,16 @@ export class TlsNetwork implements Network {
 
   #generationOf({ cert, key, ca, names }: Credentials): Generation {
     const options = { cert, key, ca, minVersion: this.#policy.minVersion, secureOptions: SECURE_OPTIONS };
+    const contexts = new WeakMap<Credentials, tls.SecureContext>();
+    const SNICallback = (name: string, done: (error: null, context?: tls.SecureContext) => void): void => {
+      const other = this.#alternative?.();
+      const isAsked = other?.names?.includes(name.toLowerCase()) === true;
+      if (isAsked && !contexts.has(other))
+        contexts.set(other, tls.createSecureContext({ ...options, cert: other.cert, key: other.key }));
+      done(null, isAsked ? contexts.get(other) : undefined);
+    };
     const server = tls
-      .createServer({ ...options, requestCert: ca !== undefined, rejectUnauthorized: true })
+      .createServer({ ...options, SNICallback, requestCert: ca !== undefined, rejectUnauthorized: true })
       .on('secureConnection', (socket) => this.#finish(socket, names))
       .on('tlsClientError', (error, socket) => this.#onError(error, socket));
     return { names, context: tls.createSecureContext(options), server };

@@ -5,6 +5,10 @@ export const Lane = { control: 0, log: 1, calls: 2, bulk: 3 } as const;
 export type Lane = (typeof Lane)[keyof typeof Lane];
 const LANES = Object.values(Lane);
 
+export function isLane(value: unknown): value is Lane {
+  return LANES.includes(value as Lane);
+}
+
 /** A frame is its size (u32), its lane with this bit if the message goes on, and a piece of one message. */
 const MORE = 0x80;
 const HEADER_BYTES = 5;
@@ -12,6 +16,8 @@ const HEADER_BYTES = 5;
 const MAX_FRAME_BYTES = 256 * KIB;
 /** Room for the largest reply to a forwarded run. */
 export const MAX_MESSAGE_BYTES = 640 * MIB;
+/** Two pieces of a message that together are no larger than this are joined, or a trickle would cost an object a byte. */
+const JOINED_PIECE_BYTES = KIB;
 
 interface Outgoing {
   readonly parts: Buffer[];
@@ -104,13 +110,13 @@ export class FrameReader {
       }
       const piece = chunk.subarray(at, at + this.#missingBytes);
       const message = this.#partial[this.#header[4] & ~MORE];
-      message.pieces.push(piece);
+      addPiece(message.pieces, piece);
       at += piece.length;
       this.#missingBytes -= piece.length;
       if (this.#missingBytes > 0) return;
       this.#headerBytes = 0;
       if (this.#header[4] & MORE) continue;
-      const whole = message.pieces.length === 1 ? piece : Buffer.concat(message.pieces);
+      const whole = message.pieces.length === 1 ? message.pieces[0] : Buffer.concat(message.pieces);
       message.pieces.length = message.sizeBytes = 0;
       this.#deliver(whole);
     }
@@ -127,4 +133,10 @@ export class FrameReader {
       throw new Error(`a message is over ${this.maxMessageBytes} bytes`);
     }
   }
+}
+
+function addPiece(pieces: Buffer[], piece: Buffer): void {
+  const last = pieces.length - 1;
+  if (last < 0 || pieces[last].length + piece.length > JOINED_PIECE_BYTES) pieces.push(piece);
+  else pieces[last] = Buffer.concat([pieces[last], piece]);
 }

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { clusterSchema, idSchema } from '../identity.ts';
 import { procedure } from './procedure.ts';
+import { is, PEER } from './shape.ts';
 
 /** Raised only for a change that an older member could misread. New procedures and fields need none. */
 export const PROTOCOL_VERSION = 1;
@@ -25,7 +26,11 @@ export const helloSchema = z.object({
 export type Hello = z.infer<typeof helloSchema>;
 
 /** What a member would say in a handshake now. */
-export const IDENTIFY = procedure<object, Hello>('identify');
+export const IDENTIFY = procedure<object, Pick<Hello, 'id' | 'address' | 'removed'>>(
+  'identify',
+  {},
+  { id: PEER.id, address: is.text, removed: is.flag },
+);
 
 /** Why `self` will not talk to `other`, if it will not. The words make sense to both. */
 export function objection(self: Hello, other: Hello): string | undefined {

@@ -2,7 +2,7 @@ import { messageOf } from '../../host/assert.ts';
 import type { Clock } from '../../host/clock.ts';
 import { describeSocketError, type Socket, type SocketEvents } from '../../host/network.ts';
 import type { Flushable, Turn } from '../../host/turn.ts';
-import { FrameReader, FrameWriter, Lane, MAX_MESSAGE_BYTES } from './frames.ts';
+import { FrameReader, FrameWriter, isLane, type Lane, MAX_MESSAGE_BYTES } from './frames.ts';
 import { type Body, CallError, Refusal } from './procedure.ts';
 
 /** A message's first byte. `raft` goes on with a shard (u16); the others with an ID (u32) and a sized JSON text. */
@@ -13,11 +13,13 @@ const CALL_HEADER_BYTES = 9;
 const UNANSWERED = 0;
 /** A peer that lets more than this pile up is cut off. */
 const MAX_QUEUED_BYTES = 2 * MAX_MESSAGE_BYTES;
+const MALFORMED = 'it sent a malformed message';
 
 export interface LinkEvents {
   onRaft(link: Link, shard: number, message: Buffer): void;
   onCall(link: Link, name: string, request: Body): Body | Promise<Body>;
-  onClose(link: Link, reason: string): void;
+  /** `faulty` says that the other end broke the protocol. */
+  onClose(link: Link, reason: string, faulty: boolean): void;
 }
 
 interface PendingCall {
@@ -38,6 +40,8 @@ export class Link implements SocketEvents, Flushable {
   #flushDue = false;
   #congested = false;
   #closed = false;
+  /** Until it is trusted, the other end may send one small message, and has as long for it as it may later be silent. */
+  #stage: 'new' | 'greeted' | 'trusted' = 'new';
   #heardMs: number;
 
   constructor(socket: Socket, turn: Turn, clock: Clock, events: LinkEvents) {
@@ -53,6 +57,10 @@ export class Link implements SocketEvents, Flushable {
     return this.#closed;
   }
 
+  get remoteAddress(): string {
+    return this.#socket.remoteAddress;
+  }
+
   get silentMs(): number {
     return this.#clock.monotonicMs() - this.#heardMs;
   }
@@ -64,6 +72,8 @@ export class Link implements SocketEvents, Flushable {
 
   /** Lifts the limits that hold during the handshake. */
   trust(): void {
+    this.#stage = 'trusted';
+    this.#heardMs = this.#clock.monotonicMs();
     this.#reader.maxMessageBytes = MAX_MESSAGE_BYTES;
   }
 
@@ -87,11 +97,11 @@ export class Link implements SocketEvents, Flushable {
     this.#sendBody(lane, Kind.call, UNANSWERED, name, request);
   }
 
-  close(reason: string): void {
+  close(reason: string, faulty = false): void {
     if (this.#closed) return;
     this.#closed = true;
     this.#socket.destroy();
-    this.#events.onClose(this, reason);
+    this.#events.onClose(this, reason, faulty);
     for (const call of this.#pending.values()) call.reject(new CallError(`the link was lost: ${reason}`, true));
     this.#pending.clear();
   }
@@ -105,11 +115,11 @@ export class Link implements SocketEvents, Flushable {
   }
 
   onData(chunk: Buffer): void {
-    this.#heardMs = this.#clock.monotonicMs();
+    if (this.#stage === 'trusted') this.#heardMs = this.#clock.monotonicMs();
     try {
       this.#reader.feed(chunk);
     } catch (thrown) {
-      this.close(messageOf(thrown));
+      this.close(messageOf(thrown), true);
     }
   }
 
@@ -119,7 +129,8 @@ export class Link implements SocketEvents, Flushable {
   }
 
   onEnd(): void {
-    this.close('the other end closed it');
+    const hint = this.#stage === 'trusted' ? '' : ' during the handshake; its log may say why';
+    this.close(`the other end closed it${hint}`);
   }
 
   onClose(cause: Error | undefined): void {
@@ -151,16 +162,17 @@ export class Link implements SocketEvents, Flushable {
 
   #receive(message: Buffer): void {
     if (this.#closed) return;
+    if (this.#stage === 'greeted') throw new Error('it spoke before the handshake was over');
+    if (this.#stage === 'new') this.#stage = 'greeted';
     const kind = message[0];
     if (kind === Kind.raft) {
       this.#events.onRaft(this, message.readUInt16LE(1), message.subarray(RAFT_HEADER_BYTES));
       return;
     }
+    if (kind > Kind.failure || message.length < CALL_HEADER_BYTES) throw new Error(MALFORMED);
     const id = message.readUInt32LE(1);
     const jsonEnd = CALL_HEADER_BYTES + message.readUInt32LE(5);
-    const json = message.toString('utf8', CALL_HEADER_BYTES, jsonEnd);
-    const [name, lane, body, hasBytes] = JSON.parse(json) as [string, Lane, { bytes?: Buffer }, boolean];
-    if (!Object.values(Lane).includes(lane)) throw new Error('a call names no lane');
+    const [name, lane, body, hasBytes] = parseHead(message, jsonEnd);
     if (hasBytes) body.bytes = message.subarray(jsonEnd);
     if (kind === Kind.call) {
       void this.#answer(lane, id, name, body);
@@ -183,4 +195,19 @@ export class Link implements SocketEvents, Flushable {
       if (id !== UNANSWERED) this.#sendBody(lane, kind, id, messageOf(thrown), {});
     }
   }
+}
+
+/** The parser's own error is not passed on, since it quotes the text, which may hold keys. */
+function parseHead(message: Buffer, end: number): [name: string, Lane, { bytes?: Buffer }, hasBytes: boolean] {
+  let head: unknown;
+  try {
+    head = JSON.parse(message.toString('utf8', CALL_HEADER_BYTES, end));
+  } catch {
+    throw new Error(MALFORMED);
+  }
+  if (end > message.length || !Array.isArray(head)) throw new Error(MALFORMED);
+  const [name, lane, body] = head as unknown[];
+  if (typeof name !== 'string' || !isLane(lane) || typeof body !== 'object' || body === null)
+    throw new Error(MALFORMED);
+  return head as ReturnType<typeof parseHead>;
 }

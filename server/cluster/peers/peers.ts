@@ -2,12 +2,14 @@ import { messageOf } from '../../host/assert.ts';
 import type { Host } from '../../host/host.ts';
 import { MAX_MEMBERS } from '../../host/limits.ts';
 import { type Network, parseAddress, type Socket } from '../../host/network.ts';
+import { ThrottledWarning } from '../../host/throttled-warning.ts';
 import type { Turn } from '../../host/turn.ts';
 import type { ClusterIdentity } from '../identity.ts';
 import { Lane } from './frames.ts';
 import { type Hello, helloSchema, IDENTIFY, objection } from './handshake.ts';
 import { Link, type LinkEvents } from './link.ts';
 import { type Body, CallError, type Procedure, Refusal } from './procedure.ts';
+import { fits, type Shape } from './shape.ts';
 
 const PING_INTERVAL_MS = 250;
 /** A link that has been silent for this long is closed, and its calls fail. */
@@ -37,6 +39,11 @@ interface Peer {
   readonly links: Link[];
 }
 
+interface Served {
+  readonly shape: Shape<Body>;
+  readonly handler: (request: never, from: string) => Body | Promise<Body>;
+}
+
 interface Dial {
   readonly expected: string | undefined;
   resolve(hello: Hello): void;
@@ -57,13 +64,16 @@ export class Peers implements LinkEvents {
   readonly #network: Network;
   readonly #turn: Turn;
   readonly #owner: PeerOwner;
-  readonly #handlers = new Map<string, (request: never, from: string) => Body | Promise<Body>>();
+  readonly #served = new Map<string, Served>();
   readonly #listeners: PeerListener[] = [];
   /** Every open link, with the member at its other end once the handshake is over. */
   readonly #links = new Map<Link, string | undefined>();
   readonly #dials = new Map<Link, Dial>();
   readonly #peers = new Map<string, Peer>();
   readonly #wanted = new Map<string, Wanted>();
+  readonly #faults: ThrottledWarning;
+  /** Known before any link is made. */
+  #shardCount = 0;
   #pingedMs: number;
   #closed = false;
 
@@ -73,15 +83,16 @@ export class Peers implements LinkEvents {
     this.#turn = turn;
     this.selfId = selfId;
     this.#owner = owner;
+    this.#faults = new ThrottledWarning(host, 'closed a link that broke the peer protocol');
     this.#pingedMs = host.clock.monotonicMs();
     this.serve(IDENTIFY, () => owner.hello());
   }
 
   serve<Request extends Body, Response extends Body>(
-    { name }: Procedure<Request, Response>,
+    { name, request: shape }: Procedure<Request, Response>,
     handler: (request: Request, from: string) => Response | Promise<Response>,
   ): void {
-    this.#handlers.set(name, handler);
+    this.#served.set(name, { shape, handler });
   }
 
   listen(listener: PeerListener): void {
@@ -91,13 +102,17 @@ export class Peers implements LinkEvents {
   /** Rejects with `CallError`. A call to this member itself starts its handler before it returns. */
   async call<Request extends Body, Response extends Body>(
     to: string,
-    { name, lane }: Procedure<Request, Response>,
+    { name, lane, response: shape }: Procedure<Request, Response>,
     request: Request,
   ): Promise<Response> {
-    if (to === this.selfId) return (await this.#handle(name, request, to)) as Response;
+    if (to === this.selfId) return (await this.#find(name).handler(request as never, to)) as Response;
     const link = this.#peers.get(to)?.links[0];
     if (link === undefined) throw new CallError(`member ${to} cannot be reached`, false);
-    return (await link.call(lane, name, request)) as Response;
+    const response = await link.call(lane, name, request);
+    if (fits(shape, response, this.#shardCount)) return response as Response;
+    const reason = `its answer to '${name}' is malformed`;
+    link.close(reason, true);
+    throw new CallError(`the link was lost: ${reason}`, true);
   }
 
   /** A call to another member that wants no answer, and is dropped if there is no link. */
@@ -174,21 +189,23 @@ export class Peers implements LinkEvents {
 
   onRaft(link: Link, shard: number, message: Buffer): void {
     const from = this.#links.get(link);
-    if (from === undefined) link.close('it spoke before the handshake');
+    if (from === undefined) link.close('it spoke before the handshake', true);
     else this.#owner.onRaft(from, shard, message);
   }
 
   onCall(link: Link, name: string, request: Body): Body | Promise<Body> {
     const from = this.#links.get(link);
-    if (from !== undefined) return name === 'ping' ? {} : this.#handle(name, request, from);
+    if (from !== undefined) return name === 'ping' ? {} : this.#handle(link, name, request, from);
     const hello = helloSchema.safeParse(request);
     if (name === 'hello' && hello.success) return this.#greet(link, hello.data);
-    link.close(name === 'refused' && 'reason' in request ? String(request.reason) : 'its handshake is malformed');
+    if (name === 'refused' && 'reason' in request && typeof request.reason === 'string') link.close(request.reason);
+    else link.close('its handshake is malformed', true);
     return {};
   }
 
-  onClose(link: Link, reason: string): void {
+  onClose(link: Link, reason: string, faulty: boolean): void {
     const id = this.#links.get(link);
+    if (faulty) this.#faults.report(this.helloOf(id ?? '')?.address ?? link.remoteAddress, reason);
     this.#links.delete(link);
     this.#dials.get(link)?.reject(new Refusal(reason));
     this.#dials.delete(link);
@@ -201,13 +218,25 @@ export class Peers implements LinkEvents {
     for (const listener of this.#listeners) listener.onLost?.(peer.hello.id);
   }
 
-  #handle(name: string, request: Body, from: string): Body | Promise<Body> {
-    const handler = this.#handlers.get(name);
-    if (handler === undefined) throw new Refusal(`member ${this.selfId} does not know the procedure '${name}'`);
-    return handler(request as never, from);
+  #handle(link: Link, name: string, request: Body, from: string): Body | Promise<Body> {
+    const { shape, handler } = this.#find(name);
+    if (fits(shape, request, this.#shardCount)) return handler(request as never, from);
+    link.close(`its call of '${name}' is malformed`, true);
+    return {};
+  }
+
+  #find(name: string): Served {
+    const served = this.#served.get(name);
+    if (served === undefined) throw new Refusal(`member ${this.selfId} does not know the procedure '${name}'`);
+    return served;
   }
 
   #open(socket: Socket): Link {
+    // Strangers who say nothing must not keep a member out.
+    if (this.#links.size >= MAX_LINKS) {
+      const oldest = [...this.#links].find(([link, id]) => id === undefined && !this.#dials.has(link));
+      oldest?.[0].close('too many links are shaking hands', true);
+    }
     const link = new Link(socket, this.#turn, this.#host.clock, this);
     this.#links.set(link, undefined);
     if (this.#closed || this.#links.size > MAX_LINKS) link.close('this member takes no more links');
@@ -256,6 +285,7 @@ export class Peers implements LinkEvents {
       for (const stale of [...earlier.links]) stale.close('the member has restarted');
     }
     link.trust();
+    this.#shardCount = this.#owner.hello().cluster?.shardCount ?? 0;
     this.#links.set(link, hello.id);
     const peer = this.#peers.get(hello.id);
     if (peer !== undefined) {

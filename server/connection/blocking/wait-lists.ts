@@ -1,6 +1,7 @@
 import { ABSENT } from '../../bitcask/records.ts';
 import type { Member } from '../../cluster/member.ts';
 import { procedure, Refusal } from '../../cluster/peers/procedure.ts';
+import { is, listOf, optional } from '../../cluster/peers/shape.ts';
 import type { Clock } from '../../host/clock.ts';
 import { databaseSpaces } from '../../keyspace/databases.ts';
 import { type KeyType, typeOfKind } from '../../keyspace/layout.ts';
@@ -28,8 +29,21 @@ export interface Place {
 }
 
 /** Answers when the client should run its command again. Asking again says that it found nothing. */
-export const AWAIT_TURN = procedure<Place>('await-turn');
-export const LEAVE = procedure<Pick<Place, 'shard' | 'id'>>('leave');
+export const AWAIT_TURN = procedure<Place>(
+  'await-turn',
+  {
+    shard: is.shard,
+    id: is.text,
+    db: is.db,
+    keys: listOf(is.text),
+    type: is.text,
+    consumes: is.flag,
+    group: optional(is.text),
+    waitedMs: is.number,
+  },
+  {},
+);
+export const LEAVE = procedure<Pick<Place, 'shard' | 'id'>>('leave', { shard: is.shard, id: is.text }, {});
 
 interface Waiter {
   readonly place: Place;

@@ -1,5 +1,6 @@
 import type { Peers } from '../../cluster/peers/peers.ts';
 import { CallError, ignoreCallError, procedure } from '../../cluster/peers/procedure.ts';
+import { is, oneOf } from '../../cluster/peers/shape.ts';
 import type { Publisher } from '../../cluster/publisher.ts';
 import { Hold, RELEASED } from '../../shard/hold.ts';
 import { type Address, audienceOf, KINDS, type Topic, Topics } from './topics.ts';
@@ -14,11 +15,13 @@ const SUBSCRIBERS = procedure<{
   /** Asks for the receiver's complete list in return. */
   readonly wantsReturn: boolean;
   readonly bytes: Buffer;
-}>('subscribers');
+}>('subscribers', { complete: is.flag, wantsReturn: is.flag, bytes: is.bytes }, {});
 
 /** `bytes` holds the channel and then the message. */
 const MESSAGE = procedure<{ readonly address: Address; readonly channelBytes: number; readonly bytes: Buffer }>(
   'message',
+  { address: oneOf('channel', 'shard', 'monitor'), channelBytes: is.count, bytes: is.bytes },
+  {},
 );
 
 /**
