@@ -1,5 +1,6 @@
 import { randomInt } from 'node:crypto';
 import { afterEach, expect, test } from 'vitest';
+import { COMMIT_STEPS } from '../../simulation/plan.ts';
 import { SeededRandom } from '../../simulation/random.ts';
 import { cleanUp } from '../../support/clean-up.ts';
 import { FAULTS, runTrial, type FaultName } from './faults.ts';
@@ -34,6 +35,25 @@ test.each<[string, FaultName[]]>([
     expect(verdict.illegalGroups, `each is drawn in ${DRAWINGS}`).toEqual([]);
     expect(verdict.surprises).toEqual([]);
     expect(verdict.unknownOutcomes, 'the faults hit some writes').toBeGreaterThan(0);
+  },
+  ROUNDS * ROUND_TIMEOUT_MS,
+);
+
+test(
+  `histories are strictly serializable when either side dies at each step of a commit (FAULT_SEED=${SEED})`,
+  async () => {
+    const random = new SeededRandom(SEED);
+    const firstMoment = random.between(0, 1);
+    const faults = Array.from({ length: ROUNDS }, (_, round) =>
+      COMMIT_STEPS.flatMap((step, at) =>
+        (['coordinator', 'participant'] as const).map((target) => {
+          return { step, target, moment: (['asked', 'answered'] as const)[(firstMoment + round + at) % 2] };
+        }),
+      ),
+    ).flat();
+    const verdict = await runTrial({ shapes: MANY_KEYS, faults, random });
+    expect(verdict.illegalGroups, `each is drawn in ${DRAWINGS}`).toEqual([]);
+    expect(verdict.surprises).toEqual([]);
   },
   ROUNDS * ROUND_TIMEOUT_MS,
 );

@@ -1,13 +1,20 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import type { CommitTrap } from '../../simulation/plan.ts';
 import type { SeededRandom } from '../../simulation/random.ts';
 import { eventually } from '../../support/eventually.ts';
 import type { FirkinCluster } from '../../support/firkin-cluster.ts';
 import { PeerNetwork } from '../../support/peer-network.ts';
+import { tempFolder } from '../../support/temp-folder.ts';
 import { findIllegalGroups } from './history.ts';
 import { Workload, type ShapeName } from './workload.ts';
 
-const VOLATILE_LOG = fileURLToPath(new URL('volatile-log.js', import.meta.url));
+const PRELOADS = ['volatile-log.js', 'commit-trap.js'].flatMap((name) => [
+  '--import',
+  fileURLToPath(new URL(name, import.meta.url)),
+]);
 /** The acknowledged writes that show a cluster to be working, during a fault and after it. */
 const WRITES = 60;
 
@@ -16,6 +23,7 @@ interface Rig {
   readonly network: PeerNetwork;
   readonly workload: Workload;
   readonly random: SeededRandom;
+  readonly trapPath: string;
 }
 
 /** Each ends with every member running and linked. A sleep here sets how long a fault lasts; nothing waits on one. */
@@ -96,9 +104,20 @@ export const FAULTS = {
 
 export type FaultName = keyof typeof FAULTS;
 
+/** Only a commit that involves two members has steps between which one of them can die alone. */
+async function killInCommit(rig: Rig, trap: CommitTrap): Promise<void> {
+  const { cluster, random, trapPath } = rig;
+  writeFileSync(trapPath, JSON.stringify(trap));
+  await FAULTS['leaders that move between members'](rig);
+  const member = random.pick(cluster.members);
+  member.program.signal('SIGUSR2');
+  await eventually(() => !member.program.running);
+  await member.start();
+}
+
 export interface Trial {
   readonly shapes: readonly ShapeName[];
-  readonly faults: readonly FaultName[];
+  readonly faults: readonly (FaultName | CommitTrap)[];
   readonly random: SeededRandom;
   readonly dist?: string;
 }
@@ -113,12 +132,15 @@ export interface Verdict {
 /** Runs clients on a new cluster of three through the faults, one after another, and checks what they saw. */
 export async function runTrial({ shapes, faults, random, dist }: Trial): Promise<Verdict> {
   const network = new PeerNetwork();
-  const cluster = await network.startCluster({ dist, nodeFlags: ['--import', VOLATILE_LOG] });
+  const trapPath = join(tempFolder(), 'trap.json');
+  const cluster = await network.startCluster({ dist, nodeFlags: PRELOADS, env: { COMMIT_TRAP: trapPath } });
   const workload = new Workload(cluster.ports, shapes, random.fork());
   await workload.progress(WRITES);
-  for (const name of faults) {
+  const rig = { cluster, network, workload, random, trapPath };
+  for (const fault of faults) {
+    const name = JSON.stringify(fault);
     try {
-      await FAULTS[name]({ cluster, network, workload, random });
+      await (typeof fault === 'string' ? FAULTS[fault](rig) : killInCommit(rig, fault));
       await cluster.settled();
       await workload.progress(WRITES);
     } catch (cause) {

@@ -23,9 +23,10 @@ export async function lostInFailovers(
   cluster: FirkinCluster,
   survivor: FirkinMember,
   application: Application,
+  { jobs = JOBS, rounds = ROUNDS, stallMs = STALL_MS } = {},
 ): Promise<number[]> {
-  for (let round = 0; round < ROUNDS; round++) {
-    const [first, end] = [round, round + 1].map((n) => Math.floor((n * JOBS) / ROUNDS));
+  for (let round = 0; round < rounds; round++) {
+    const [first, end] = [round, round + 1].map((n) => Math.floor((n * jobs) / rounds));
     const leader = cluster.members.filter((member) => member !== survivor)[round % 2];
     const id = await leader.id();
     await eventually(() => leader.admin((client) => client.transfer(id)));
@@ -40,15 +41,15 @@ export async function lostInFailovers(
     await leader.start();
     await cluster.settled();
     await produced;
-    await drained(application, end);
+    await drained(application, end, stallMs);
   }
   const done = application.done();
-  return Array.from({ length: JOBS }, (_, job) => job).filter((job) => !done.has(job));
+  return Array.from({ length: jobs }, (_, job) => job).filter((job) => !done.has(job));
 }
 
-async function drained(application: Application, count: number): Promise<void> {
+async function drained(application: Application, count: number, stallMs: number): Promise<void> {
   for (let size = application.done().size; size < count; size = application.done().size) {
-    const progressed = await eventually(() => application.done().size > size, { timeoutMs: STALL_MS }).catch(
+    const progressed = await eventually(() => application.done().size > size, { timeoutMs: stallMs }).catch(
       () => false,
     );
     if (!progressed) return;
