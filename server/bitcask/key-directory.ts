@@ -44,7 +44,19 @@ export class KeyDirectory {
   }
 
   get memoryBytes(): number {
-    let sum = this.entries.slabs.sizeBytes + this.#treeNodes.sizeBytes;
+    return this.entries.slabs.sizeBytes + this.#treeNodes.sizeBytes + this.tableBytes;
+  }
+
+  get slotBytes(): number {
+    return this.entries.slabs.slotBytes + this.#treeNodes.slotBytes;
+  }
+
+  get pageBytes(): number {
+    return this.entries.slabs.pageBytes + this.#treeNodes.pageBytes;
+  }
+
+  get tableBytes(): number {
+    let sum = 0;
     for (const { table } of this.#spaces.values()) sum += table.sizeBytes;
     return sum;
   }

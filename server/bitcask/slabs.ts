@@ -46,6 +46,9 @@ export class Slabs {
   readonly words: Int32Array[] = [];
   readonly doubles: Float64Array[] = [];
   sizeBytes = 0;
+  /** Of the slots in use, and of the pages that have any. Freeing a slot takes back exactly what allocating it added. */
+  slotBytes = 0;
+  pageBytes = 0;
   readonly #pages: (Page | undefined)[] = [];
   readonly #vacantNumbers: number[] = [];
   readonly #classes = new Map<number, SizeClass>();
@@ -54,7 +57,8 @@ export class Slabs {
   allocate(sizeBytes: number): number {
     const units = Math.ceil(sizeBytes / UNIT_BYTES);
     const page = units > MAX_SHARED_UNITS ? this.#addPage(units, 1) : this.#pageWithRoom(slotUnitsFor(units));
-    page.used++;
+    if (page.used++ === 0) this.pageBytes += page.capacity * page.slotUnits * UNIT_BYTES;
+    this.slotBytes += page.slotUnits * UNIT_BYTES;
     let address = page.firstFree;
     if (address === NO_SLOT) {
       address = (page.number << PAGE_SHIFT) | page.frontier;
@@ -70,7 +74,8 @@ export class Slabs {
     assert(page !== undefined, 'a freed slot has a page');
     this.words[page.number][wordOf(address)] = page.firstFree;
     page.firstFree = address;
-    page.used--;
+    if (--page.used === 0) this.pageBytes -= page.capacity * page.slotUnits * UNIT_BYTES;
+    this.slotBytes -= page.slotUnits * UNIT_BYTES;
     if (page.used > 0 && page.used < page.capacity - 1) return;
     const sizeClass = this.#classes.get(page.slotUnits);
     if (page === sizeClass?.current) return;

@@ -1,5 +1,6 @@
 import { assert } from '../host/assert.ts';
 import type { Clock } from '../host/clock.ts';
+import type { Meter } from '../host/meter.ts';
 import type { Digest } from './digest.ts';
 import { Version } from './entries.ts';
 import { KeyDirectory } from './key-directory.ts';
@@ -21,14 +22,16 @@ export class Staging {
   onChange: ((space: number, key: Buffer) => void) | undefined;
   readonly #clock: Clock;
   readonly #cache: ValueCache;
+  readonly #meter: Meter | undefined;
   readonly #version = new Version();
   readonly #header = new RecordHeader();
   /** The records of one entry share a timestamp, which saves asking the clock for each. */
   #timestampMs = 0;
 
-  constructor(clock: Clock, cache: ValueCache, hashSeed: Buffer) {
+  constructor(clock: Clock, cache: ValueCache, hashSeed: Buffer, meter?: Meter) {
     this.#clock = clock;
     this.#cache = cache;
+    this.#meter = meter;
     this.keys = new KeyDirectory(hashSeed);
   }
 
@@ -51,6 +54,7 @@ export class Staging {
     const version = this.#version;
     const start = tail.end;
     this.#stampIfFirst();
+    this.#meter?.didAllocate(records.length);
     const offset = tail.extend(records.length);
     tail.bytes.set(records, offset);
     for (let at = 0; at < records.length;) {
@@ -95,6 +99,7 @@ export class Staging {
     version.keySize = key.length;
     version.valueSize = value.length;
     version.expiryMs = expiryMs;
+    this.#meter?.willWrite(version.sizeBytes);
     this.#stampIfFirst();
     const location = tail.end;
     const at = tail.extend(version.sizeBytes);

@@ -2,6 +2,7 @@ import type { StorageStatus } from '../admin/status.ts';
 import { assert, messageOf } from '../host/assert.ts';
 import type { Timer } from '../host/clock.ts';
 import { MIB } from '../host/limits.ts';
+import type { Meter } from '../host/meter.ts';
 import { Compaction, type CompactionOptions, type StoreParts } from './compaction.ts';
 import type { Entries } from './entries.ts';
 import { DamagedRecordError } from './errors.ts';
@@ -34,6 +35,7 @@ export interface StoreOptions {
   readonly hotKeysPath?: string;
   /** Eight secret bytes; random by default. Stores with the same seed accept each other's scan cursors. */
   readonly hashSeed?: Buffer;
+  readonly meter?: Meter | undefined;
 }
 
 /** For metrics. All but `keyDirectoryBytes` count from when the store was opened. */
@@ -79,7 +81,12 @@ export class Store implements Records {
   static async open(options: StoreOptions): Promise<Store> {
     const { directory, host, segmentBytes, cache } = options;
     assert(segmentBytes > 0 && segmentBytes <= MAX_SEGMENT_BYTES, 'the segment size is in range');
-    const staging = new Staging(host.clock, cache, options.hashSeed ?? host.random.bytes(HASH_SEED_BYTES));
+    const staging = new Staging(
+      host.clock,
+      cache,
+      options.hashSeed ?? host.random.bytes(HASH_SEED_BYTES),
+      options.meter,
+    );
     const segments = new SegmentSet(host.disk, directory);
     const manifest = await recover(host.disk, segments, staging.keys);
     const writer = new SegmentWriter(host, segments, staging.tail, segmentBytes, manifest);
@@ -332,6 +339,10 @@ export class Store implements Records {
       (most, segment) => Math.max(most, segment.sizeBytes + segment.hintBytes),
       0,
     );
+  }
+
+  get keyMemory(): Pick<KeyDirectory, 'slotBytes' | 'pageBytes' | 'tableBytes'> {
+    return this.#keys;
   }
 
   counters(): StoreCounters {

@@ -1,6 +1,6 @@
 import type { Records } from '../bitcask/records.ts';
 import type { Host } from '../host/host.ts';
-import { MAX_EFFECT_BYTES } from '../host/limits.ts';
+import type { SizeLimits } from '../host/memory-plan.ts';
 import { Abort } from '../resp/reply.ts';
 import { type Hold, holdForAll, RELEASED } from '../shard/hold.ts';
 import type { Shard } from '../shard/shard.ts';
@@ -8,6 +8,7 @@ import { Claims } from './commit/claims.ts';
 import { lockName, SHARED_STATE } from './commit/locks.ts';
 import type { Participants } from './commit/participants.ts';
 import type { Transaction } from './commit/transaction.ts';
+import type { WorkMeter } from './memory/work-meter.ts';
 import { Outbox, type Publisher } from './publisher.ts';
 import type { Routing } from './routing.ts';
 import type { Scope } from './scope.ts';
@@ -23,6 +24,7 @@ const nameOf = (target: Target): string | undefined =>
 
 /** The one `Scope` of a member, begun anew for each attempt. It notes what the attempt touches, so as to undo it. */
 export class Attempt implements Scope {
+  readonly limits: SizeLimits;
   nowMs = 0;
   stale = false;
   /** What the attempt has published, if anything. */
@@ -34,6 +36,7 @@ export class Attempt implements Scope {
   readonly #routing: Routing;
   readonly #participants: Participants;
   readonly #publisher: Publisher;
+  readonly #meter: WorkMeter;
   #transaction: Transaction | undefined;
   #blockingReads = false;
 
@@ -50,11 +53,13 @@ export class Attempt implements Scope {
   #targetCount = 0;
   #keptTargets = 0;
 
-  constructor(host: Host, routing: Routing, participants: Participants, publisher: Publisher) {
+  constructor(host: Host, routing: Routing, participants: Participants, publisher: Publisher, meter: WorkMeter) {
     this.#host = host;
     this.#routing = routing;
     this.#participants = participants;
     this.#publisher = publisher;
+    this.#meter = meter;
+    this.limits = meter.limits;
   }
 
   get shardCount(): number {
@@ -133,20 +138,15 @@ export class Attempt implements Scope {
   }
 
   publish(channel: Buffer, message: Buffer, sharded: boolean): number {
+    this.#meter.willWrite(channel.length + message.length);
     return (this.outbox ??= new Outbox(this.#publisher)).add(channel, message, sharded);
   }
 
-  /** Whether anything was written. Throws `Abort` if it was too much. */
   wrote(): boolean {
-    let wrote = false;
     for (let at = 0; at < this.#shardCount; at++) {
-      const sizeBytes = this.#shards[at].store.savepoint() - this.#savepoints[at];
-      if (sizeBytes > MAX_EFFECT_BYTES) {
-        throw new Abort(`ERR the command would write more than ${MAX_EFFECT_BYTES} bytes to one shard`);
-      }
-      wrote ||= sizeBytes > 0;
+      if (this.#shards[at].store.savepoint() > this.#savepoints[at]) return true;
     }
-    return wrote;
+    return false;
   }
 
   undo(): void {

@@ -10,6 +10,7 @@ import { GroupCommit } from './commit/group-commit.ts';
 import { keyOfLock, WHOLE } from './commit/locks.ts';
 import { Transaction } from './commit/transaction.ts';
 import { ALONE, CLIENT_GONE, Convoy } from './convoy.ts';
+import type { WorkMeter } from './memory/work-meter.ts';
 import type { Peers } from './peers/peers.ts';
 import { CallError } from './peers/procedure.ts';
 import type { Routing } from './routing.ts';
@@ -54,6 +55,7 @@ export interface ExecutorParts {
   readonly attempt: Attempt;
   readonly peers: Peers;
   readonly routing: Routing;
+  readonly meter: WorkMeter;
   readonly disk: { readonly full: boolean };
   /** Unique to this process. It starts the IDs of its transactions. */
   readonly incarnation: string;
@@ -105,12 +107,13 @@ export class Executor {
   }
 
   #resume(): void {
+    this.#parts.meter.tick();
     this.#tickOverdueMs = this.#parts.host.clock.monotonicMs() + TICK_OVERDUE_MS;
     this.#parts.routing.changed.raise();
   }
 
   #tickIsOverdue(): boolean {
-    return this.#parts.host.clock.monotonicMs() > this.#tickOverdueMs;
+    return this.#parts.meter.spent || this.#parts.host.clock.monotonicMs() > this.#tickOverdueMs;
   }
 
   #try(work: Work, transaction: Transaction | undefined, blockingReads: boolean): Obstacle | undefined {
@@ -136,7 +139,13 @@ export class Executor {
 
   /** Returns whether it wrote. */
   #run(work: Work): boolean {
-    work.run();
+    const { meter } = this.#parts;
+    meter.beginCommand();
+    try {
+      work.run();
+    } finally {
+      meter.endCommand();
+    }
     const wrote = this.#attempt.wrote();
     if (wrote && work.mayGrow && this.#parts.disk.full) throw new Abort(DISK_FULL);
     return wrote;

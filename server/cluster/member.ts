@@ -1,6 +1,7 @@
 import type { MemberState, MemberStatus } from '../admin/status.ts';
 import { sleep, type Timer } from '../host/clock.ts';
 import type { Host } from '../host/host.ts';
+import { keyRoomBytes } from '../host/memory-plan.ts';
 import { formatAddress, type Listener, type Network } from '../host/network.ts';
 import { Turn } from '../host/turn.ts';
 import { decodeMessage, encodeMessage } from '../raft/codec.ts';
@@ -17,6 +18,8 @@ import { HeldSnapshots } from './held/held-snapshots.ts';
 import { type ClusterIdentity, newId } from './identity.ts';
 import { Leadership } from './leadership.ts';
 import { Membership } from './membership.ts';
+import { KeyRoom } from './memory/key-room.ts';
+import { WorkMeter } from './memory/work-meter.ts';
 import { DEFAULT_TUNING, type MemberOptions, type Tuning } from './options.ts';
 import { Lane } from './peers/frames.ts';
 import { type Hello, PROTOCOL_VERSION } from './peers/handshake.ts';
@@ -56,6 +59,8 @@ export class Member implements PeerOwner, ShardSetEvents {
   /** New with each process. */
   readonly incarnation: string;
   readonly turn: Turn;
+  readonly meter: WorkMeter;
+  readonly keyRoom: KeyRoom;
   readonly set: ShardSet;
   readonly peers: Peers;
   readonly routing: Routing;
@@ -96,7 +101,8 @@ export class Member implements PeerOwner, ShardSetEvents {
     this.id = enrolment.identity.id;
     this.incarnation = newId(host);
     this.turn = new Turn(clock);
-    this.set = new ShardSet(host, options, layout, this.turn, this.id, this);
+    const meter = (this.meter = new WorkMeter(host, options.maxMemoryBytes));
+    this.set = new ShardSet(host, { ...options, meter }, layout, this.turn, this.id, this);
 
     const peers = (this.peers = new Peers(host, this.#peerNetwork, this.turn, this.id, this));
     const routing = (this.routing = new Routing(clock, peers, this.set.shards));
@@ -105,11 +111,12 @@ export class Member implements PeerOwner, ShardSetEvents {
       audience: (...message) => this.#tenant?.publisher.audience(...message) ?? 0,
       send: (...message) => this.#tenant?.publisher.send(...message),
     };
-    const attempt = (this.scope = new Attempt(host, routing, participants, publisher));
+    const attempt = (this.scope = new Attempt(host, routing, participants, publisher, meter));
     const { incarnation, set } = this;
-    const executorParts = { host, turn: this.turn, attempt, peers, routing, disk: set, incarnation, ...options };
+    const executorParts = { host, turn: this.turn, attempt, peers, routing, disk: set, incarnation, ...options, meter };
     this.executor = new Executor(executorParts);
     this.receipts = new Receipts(executorParts, this.executor);
+    this.keyRoom = new KeyRoom(host.log, peers, set.shards, keyRoomBytes(options, meter.limits), meter.limits);
     const petitionMs = Math.max(PETITION_MS, options.leaderWaitMs);
     this.#leadership = new Leadership(host, peers, routing, participants);
     this.membership = new Membership(peers, routing, this.#leadership, petitionMs);
@@ -322,6 +329,7 @@ export class Member implements PeerOwner, ShardSetEvents {
   #tick(): void {
     this.set.tick();
     this.executor.tick();
+    this.keyRoom.tick(this.meter.collector.exhausted);
     this.routing.tick();
     this.peers.tick();
     this.#participants.tick();

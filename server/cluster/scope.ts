@@ -1,4 +1,5 @@
 import type { Records } from '../bitcask/records.ts';
+import type { SizeLimits } from '../host/memory-plan.ts';
 
 /** The ordered space in which each shard keeps intents and decisions, and shard 0 the slot table. */
 export const CLUSTER_SPACE = 2 ** 30 - 1;
@@ -6,12 +7,13 @@ export const CLUSTER_SPACE = 2 ** 30 - 1;
 /**
  * What one attempt at a command, transaction or script may touch. An attempt is synchronous and atomic.
  *
- * Any method here, and `Records.valueOf`, may throw to abandon the attempt: its writes and its reply are undone, and it
+ * Any method here, and `Records.valueOf`, `put` and `delete`, may throw to abandon the attempt: its writes and its reply are undone, and it
  * runs again when it can. So code above catches only `ReplyError`, and changes nothing but records.
  * A `ReplyError` undoes nothing: as in Redis, a command checks first and writes after.
  */
 export interface Scope {
   readonly shardCount: number;
+  readonly limits: SizeLimits;
   /** The wall clock, fixed for the attempt. */
   readonly nowMs: number;
   /** True on a `READONLY` connection: the local replicas are read as they are, and nothing may be written. */

@@ -2,6 +2,7 @@
 import { NEVER } from '../bitcask/records.ts';
 import { MAX_STRING_BYTES } from '../host/limits.ts';
 import type { Entry } from '../keyspace/entry.ts';
+import { Gathering } from '../keyspace/gathering.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
 import {
   LONGEST_PLAIN_BYTES,
@@ -142,6 +143,7 @@ function bitop(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): void 
   }
   const sources = args.slice(3).map((key) => keyspace.read(key, 'string'));
   const length = sources.reduce((longest, source) => Math.max(longest, stringLength(source)), 0);
+  new Gathering(keyspace.scope.limits).addBytes(length);
   // NOT is XOR with all ones.
   const result = Buffer.alloc(4 * Math.ceil(length / 4), operator === 'AND' || operator === 'NOT' ? 0xff : 0);
   for (let from = 0; from < length; from += PIECE_BYTES) {

@@ -1,4 +1,5 @@
 /** GEOSEARCH, and the GEORADIUS commands that came before it. They differ only in how they spell a search. */
+import { Gathering } from '../keyspace/gathering.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
 import type { Scored, SortedSet } from '../keyspace/sorted-set.ts';
 import { ReplyError } from '../resp/reply.ts';
@@ -7,7 +8,6 @@ import { toDouble, toInteger, wordAmong } from './arguments.ts';
 import { defineCommands } from './command.ts';
 import type { Definition, RunData } from './command.ts';
 import { quotable, syntaxError } from './errors.ts';
-import { checkGathered } from './gathering.ts';
 import { metersIfWithin, rangesCovering } from './geo-shapes.ts';
 import type { Shape } from './geo-shapes.ts';
 import { placeOf, replyDistance, replyPoint, toMetersPerUnit, toPoint } from './geo.ts';
@@ -101,7 +101,7 @@ class Search {
   }
 
   answer(keyspace: Keyspace, storeEvent: string, reply: Reply): void {
-    const matches = this.#matches();
+    const matches = this.#matches(new Gathering(keyspace.scope.limits));
     const order = this.#order ?? (this.#given.has('COUNT') && !this.#given.has('ANY') ? 'ASC' : undefined);
     if (order !== undefined) matches.sort((a, b) => (order === 'ASC' ? 1 : -1) * (a.distance - b.distance));
     matches.length = Math.min(matches.length, this.#count);
@@ -143,7 +143,7 @@ class Search {
     this.#shape = { isBox: true, halfWidth: width / 2, halfHeight: height / 2, metersPerUnit: toMetersPerUnit(unit) };
   }
 
-  #matches(): Match[] {
+  #matches(gathering: Gathering): Match[] {
     const [set, center, shape] = [this.#set, this.#center, this.#shape];
     const matches: Match[] = [];
     if (center === undefined || shape === undefined) return matches;
@@ -155,7 +155,7 @@ class Search {
         const point = pointOfScore(score);
         const meters = metersIfWithin(shape, center, point);
         if (meters === undefined) continue;
-        checkGathered(matches.push({ member, score, point, distance: meters / shape.metersPerUnit }));
+        matches.push({ member: gathering.add(member), score, point, distance: meters / shape.metersPerUnit });
       }
     }
     return matches;

@@ -1,4 +1,3 @@
-import { MAX_STRING_BYTES } from '../host/limits.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
 import { readRange, stringLength } from '../keyspace/strings.ts';
 import { ReplyError } from '../resp/reply.ts';
@@ -7,9 +6,6 @@ import { isWord, toInteger } from './arguments.ts';
 import { defineCommands } from './command.ts';
 import { syntaxError } from './errors.ts';
 import { TWO_KEYS } from './key-positions.ts';
-
-/** Redis's bound on the table. The shorter string then has under 2^16 bytes, so a cell needs only 16 bits. */
-const MAX_CELLS = MAX_STRING_BYTES / 4;
 
 /** A stretch that the two strings share. */
 interface Match {
@@ -81,7 +77,9 @@ function lcs(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): void {
     throw new ReplyError('ERR The specified keys must contain string values');
   }
   const options = parseOptions(args);
-  if ((stringLength(entries[0]) + 1) * (stringLength(entries[1]) + 1) > MAX_CELLS) {
+  // At most Redis's bound on the table. The shorter string then has under 2^16 bytes, so a cell needs only 16 bits.
+  const maxCells = keyspace.scope.limits.gatheredBytes / 4;
+  if ((stringLength(entries[0]) + 1) * (stringLength(entries[1]) + 1) > maxCells) {
     throw new ReplyError('ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len');
   }
   const [a, b] = entries.map((entry) => readRange(entry, 0, stringLength(entry)));

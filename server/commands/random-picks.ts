@@ -1,10 +1,10 @@
 /** What SPOP, SRANDMEMBER, HRANDFIELD and ZRANDMEMBER share. */
 import { MAX_REPEATED_PICKS } from '../host/limits.ts';
+import { Gathering } from '../keyspace/gathering.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
 import { ReplyError } from '../resp/reply.ts';
 import { INT64_MAX, isWord, toBigInt, toIntegerIn } from './arguments.ts';
 import { syntaxError } from './errors.ts';
-import { checkGathered } from './gathering.ts';
 
 export const PICKS_DIFFER = `A count below -${MAX_REPEATED_PICKS} is an error.`;
 
@@ -21,7 +21,7 @@ export function pickMany(keyspace: Keyspace, length: number, count: number): num
     }
     return Array.from({ length: -count }, () => pickOne(keyspace, length));
   }
-  checkGathered(Math.min(count, length));
+  new Gathering(keyspace.scope.limits).expect(Math.min(count, length));
   if (count >= length) return Array.from({ length }, (_, i) => i);
   // The first `count` steps of a Fisher-Yates shuffle, of an array of which only the changed places are kept.
   const changed = new Map<number, number>();

@@ -1,4 +1,5 @@
 /** Unions, intersections and differences of sets. */
+import { Gathering } from '../keyspace/gathering.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
 import type { NamedElements } from '../keyspace/named-elements.ts';
 import { inNumericOrder, MemberSet } from '../keyspace/set.ts';
@@ -8,7 +9,6 @@ import { INT64_MAX, isWord, toCount, toIntegerIn } from './arguments.ts';
 import { defineCommands } from './command.ts';
 import type { Definition, RunData } from './command.ts';
 import { syntaxError } from './errors.ts';
-import { checkGathered } from './gathering.ts';
 import { ALL_KEYS, countedKeys } from './key-positions.ts';
 import { readSet } from './sets.ts';
 
@@ -51,9 +51,8 @@ export function countCommon(sets: readonly NamedElements[], limit: number): numb
 }
 
 function combine(keyspace: Keyspace, operation: Operation, keys: readonly Buffer[]): Buffer[] {
-  const members: Buffer[] = [];
-  for (const member of operation(keys.map((key) => readSet(keyspace, key)))) checkGathered(members.push(member));
-  return members;
+  const gathering = new Gathering(keyspace.scope.limits);
+  return Array.from(operation(keys.map((key) => readSet(keyspace, key))), (member) => gathering.add(member));
 }
 
 /** The command that returns the result, and the one that stores it. */

@@ -1,5 +1,6 @@
 import { Collection } from '../keyspace/collection.ts';
 import type { Entry } from '../keyspace/entry.ts';
+import { Gathering } from '../keyspace/gathering.ts';
 import { Hash } from '../keyspace/hash.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
 import { EMPTY } from '../keyspace/layout.ts';
@@ -12,7 +13,6 @@ import type { Reply } from '../resp/reply.ts';
 import { parseDoubleLoosely, toInteger, wordAmong } from './arguments.ts';
 import { defineCommands } from './command.ts';
 import { quotable, syntaxError } from './errors.ts';
-import { checkGathered, GatheredValues } from './gathering.ts';
 import { ONE_KEY } from './key-positions.ts';
 import type { KeyPositions } from './key-positions.ts';
 
@@ -109,8 +109,8 @@ function sequenceOf(elements: readonly Buffer[]): Sequence {
 function elementsOf(entry: Entry): Sequence {
   if (entry.type === 'set') {
     const set = new MemberSet(new Collection(entry, 'set', false));
-    checkGathered(set.length);
-    return sequenceOf([...set.members()]);
+    const gathering = new Gathering(entry.limits).expect(set.length);
+    return sequenceOf(Array.from(set.members(), (member) => gathering.add(member)));
   }
   if (entry.type !== 'zset') return new List(new Collection(entry.expect('list'), 'list', false));
   const set = new SortedSet(new Collection(entry, 'zset', false));
@@ -133,12 +133,13 @@ function compareTexts(left: Buffer | undefined, right: Buffer | undefined): numb
   return Number(left !== undefined) - Number(right !== undefined);
 }
 
-function sorted(elements: Sequence, { by = itself, isAlphabetic, isDescending, destination }: Request): Sequence {
-  checkGathered(elements.length);
-  const gathered = new GatheredValues();
+function sorted(elements: Sequence, request: Request, gathered: Gathering): Sequence {
+  const { by = itself, isAlphabetic, isDescending, destination } = request;
+  gathered.expect(elements.length);
   const rows = Array.from({ length: elements.length }, (_, index) => {
     const element = gathered.add(elements.at(index));
-    const text = by === itself ? element : gathered.add(by(element));
+    const text = by === itself ? element : by(element);
+    if (text !== element) gathered.addBytes(text?.length ?? 0);
     if (!isAlphabetic) return { element, weight: toWeight(text), text: element };
     // Unless it stores the result, Redis compares C strings, which end at a zero byte.
     const end = destination === undefined ? (text?.indexOf(0) ?? -1) : -1;
@@ -151,11 +152,12 @@ function sorted(elements: Sequence, { by = itself, isAlphabetic, isDescending, d
 
 function inOrder(entry: Entry, request: Request): Sequence {
   const elements = elementsOf(entry);
-  if (request.sorts) return sorted(elements, request);
+  const gathered = new Gathering(entry.limits);
+  if (request.sorts) return sorted(elements, request, gathered);
   if (entry.type === 'set') {
     // A set has no order of its own to keep or to reverse, so what is stored is sorted after all.
     const isStored = request.destination !== undefined;
-    return isStored ? sorted(elements, { ...request, by: itself, isAlphabetic: true }) : elements;
+    return isStored ? sorted(elements, { ...request, by: itself, isAlphabetic: true }, gathered) : elements;
   }
   const { length } = elements;
   return request.isDescending ? { length, at: (index) => elements.at(length - 1 - index) } : elements;
@@ -167,8 +169,7 @@ function sort(keyspace: Keyspace, args: readonly Buffer[], reply: Reply, name: N
   const gets = request.gets.length === 0 ? [itself] : request.gets;
   const start = Math.min(request.offset, elements.length);
   const end = request.count < 0 ? elements.length : Math.min(start + request.count, elements.length);
-  checkGathered((end - start) * gets.length);
-  const gathered = new GatheredValues();
+  const gathered = new Gathering(keyspace.scope.limits).expect((end - start) * gets.length);
   const values = [];
   for (let index = start; index < end; index++) {
     const element = elements.at(index);

@@ -1,5 +1,6 @@
 /** Unions, intersections and differences of sorted sets. A plain set may stand for one whose scores are all 1. */
 import { Collection } from '../keyspace/collection.ts';
+import { Gathering } from '../keyspace/gathering.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
 import { MemberSet } from '../keyspace/set.ts';
 import { SortedSet } from '../keyspace/sorted-set.ts';
@@ -10,7 +11,6 @@ import { toCount, toDouble, toInteger, wordAmong } from './arguments.ts';
 import { defineCommands } from './command.ts';
 import type { Definition, RunData } from './command.ts';
 import { syntaxError } from './errors.ts';
-import { checkGathered } from './gathering.ts';
 import { countedKeys, DESTINATION_AND_COUNTED_KEYS } from './key-positions.ts';
 import { countCommon, NEGATIVE_LIMIT } from './set-algebra.ts';
 import { beginScored, replyScored, storeScored } from './sorted-sets.ts';
@@ -25,6 +25,7 @@ interface Source {
 
 interface Request {
   readonly sources: readonly Source[];
+  readonly gathering: Gathering;
   aggregate: Aggregate;
   withScores: boolean;
   limit: number;
@@ -56,7 +57,8 @@ function parseRequest(keyspace: Keyspace, name: string, args: readonly Buffer[],
   if (keyCount < 1) throw new ReplyError(`ERR at least 1 input key is needed for '${name}' command`);
   if (keyCount >= args.length) throw syntaxError();
   const sources = args.slice(1, 1 + keyCount).map((key) => openSource(keyspace, key));
-  const request: Request = { sources, aggregate: AGGREGATES.SUM, withScores: false, limit: 0 };
+  const gathering = new Gathering(keyspace.scope.limits);
+  const request: Request = { sources, gathering, aggregate: AGGREGATES.SUM, withScores: false, limit: 0 };
   for (let i = 1 + keyCount; i < args.length; i++) {
     const option = wordAmong(args[i], options);
     if (option === 'WITHSCORES') {
@@ -88,21 +90,21 @@ function smallestFirst(sources: readonly Source[]): Source[] {
   return sources.toSorted((left, right) => left.set.length - right.set.length);
 }
 
-function union({ sources, aggregate }: Request): Scored[] {
+function union({ sources, gathering, aggregate }: Request): Scored[] {
   const totals = new Map<string, { member: Buffer; score: number }>();
   for (const source of smallestFirst(sources)) {
     for (const { member, score } of entriesOf(source)) {
       const name = member.toString('latin1');
       const weighted = zeroIfNaN(score * source.weight);
       const total = totals.get(name);
-      if (total === undefined) checkGathered(totals.set(name, { member, score: weighted }).size);
+      if (total === undefined) totals.set(name, { member: gathering.add(member), score: weighted });
       else total.score = aggregate(total.score, weighted);
     }
   }
   return [...totals.values()];
 }
 
-function intersection({ sources, aggregate }: Request): Scored[] {
+function intersection({ sources, gathering, aggregate }: Request): Scored[] {
   const [smallest, ...others] = smallestFirst(sources);
   const common: Scored[] = [];
   for (const { member, score } of entriesOf(smallest)) {
@@ -112,15 +114,17 @@ function intersection({ sources, aggregate }: Request): Scored[] {
       if (other !== undefined) total = aggregate(total, other * source.weight);
       return other !== undefined;
     });
-    if (isCommon) checkGathered(common.push({ member, score: total }));
+    if (isCommon) common.push({ member: gathering.add(member), score: total });
   }
   return common;
 }
 
-function difference({ sources: [first, ...others] }: Request): Scored[] {
+function difference({ sources: [first, ...others], gathering }: Request): Scored[] {
   const remaining: Scored[] = [];
   for (const entry of entriesOf(first)) {
-    if (!others.some(({ set }) => set.has(entry.member))) checkGathered(remaining.push(entry));
+    if (others.some(({ set }) => set.has(entry.member))) continue;
+    gathering.add(entry.member);
+    remaining.push(entry);
   }
   return remaining;
 }

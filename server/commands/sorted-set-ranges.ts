@@ -1,4 +1,5 @@
 /** The commands on a range of a sorted set. However a range is given, it comes down to two ranks. */
+import { Gathering } from '../keyspace/gathering.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
 import { SortedSet } from '../keyspace/sorted-set.ts';
 import { ReplyError } from '../resp/reply.ts';
@@ -7,7 +8,6 @@ import { isWord, parseDoubleLoosely, toInteger } from './arguments.ts';
 import { defineCommands } from './command.ts';
 import type { Definition, RunData } from './command.ts';
 import { syntaxError } from './errors.ts';
-import { checkGathered } from './gathering.ts';
 import { ONE_KEY, TWO_KEYS } from './key-positions.ts';
 import { ranksBetween } from './rank-range.ts';
 import type { RankRange } from './rank-range.ts';
@@ -127,8 +127,12 @@ function zrange(name: string, summary: string, by?: By, isReversed?: boolean): D
 function zrangestore(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): void {
   const query = parseQuery(args, 2);
   const { set, first, step, count } = select(keyspace, args, 2, query);
-  checkGathered(count);
-  const entries = Array.from({ length: count }, (_, i) => set.at(first + i * step));
+  const gathering = new Gathering(keyspace.scope.limits).expect(count);
+  const entries = Array.from({ length: count }, (_, i) => {
+    const entry = set.at(first + i * step);
+    gathering.add(entry.member);
+    return entry;
+  });
   const destination = new SortedSet(keyspace.replaceCollection(args[1], 'zset'));
   // Redis knows the size beforehand only for ranks. Otherwise the set starts small, and so its first -0s become 0.
   if (query.by === undefined) destination.makeRoom(count);

@@ -1,5 +1,6 @@
 /** XINFO. */
 import type { ElementMap } from '../keyspace/element-map.ts';
+import { Gathering } from '../keyspace/gathering.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
 import { Group } from '../keyspace/stream-group.ts';
 import { formatId } from '../keyspace/stream-id.ts';
@@ -11,7 +12,6 @@ import { isWord, toInteger } from './arguments.ts';
 import { defineCommands, replyHelp } from './command.ts';
 import type { DataCommand } from './command.ts';
 import { noSuchKeyError, subcommandSyntaxError } from './errors.ts';
-import { checkGathered } from './gathering.ts';
 import { SUBCOMMAND_KEY } from './key-positions.ts';
 import { groupOf, readStream, replyEntry } from './stream-syntax.ts';
 
@@ -81,31 +81,29 @@ function describeEnds(stream: Stream): Record<string, Value> {
   };
 }
 
-function gather(length: number, describe: (rank: number) => Value): Value[] {
-  checkGathered(length);
-  return Array.from({ length }, (_, rank) => describe(rank));
-}
-
 /** Each list is cut off after `count` entries. */
 function describeContents(stream: Stream, count: number): Record<string, Value> {
+  const length = Math.min(count, stream.length);
+  const gathering = new Gathering(stream.collection.limits).expect(length);
   return {
-    entries: gather(Math.min(count, stream.length), (rank) => describeEntry(stream, rank)),
+    entries: Array.from({ length }, (_, rank) => describeEntry(stream, rank)),
     groups: Group.all(stream).map((group) => ({
       name: group.name,
       ...progressOf(group),
-      ...describePending(group, group.pending, count),
+      ...describePending(group, group.pending, count, gathering),
       consumers: group.allConsumers().map((consumer) => ({
         name: consumer.name,
         'seen-time': consumer.seenMs,
-        ...describePending(group, group.ownedBy(consumer), count),
+        ...describePending(group, group.ownedBy(consumer), count, gathering),
       })),
     })),
   };
 }
 
-function describePending(group: Group, ids: ElementMap, count: number): Record<string, Value> {
-  const pending = gather(Math.min(count, ids.length), (rank) => {
+function describePending(group: Group, ids: ElementMap, count: number, gathering: Gathering): Record<string, Value> {
+  const pending = Array.from({ length: Math.min(count, ids.length) }, (_, rank) => {
     const { id, owner, deliveredMs, deliveries } = group.pendingAt(ids, rank);
+    gathering.add(owner.name);
     return [formatId(id), ...(ids === group.pending ? [owner.name] : []), deliveredMs, deliveries];
   });
   return { 'pel-count': ids.length, pending };

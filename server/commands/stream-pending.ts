@@ -1,4 +1,5 @@
 /** The commands on entries that have been delivered and not acknowledged. */
+import { Gathering } from '../keyspace/gathering.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
 import { Group } from '../keyspace/stream-group.ts';
 import type { Owner, Pending } from '../keyspace/stream-group.ts';
@@ -10,7 +11,6 @@ import type { Reply } from '../resp/reply.ts';
 import { INT64_MAX, isWord, toBigInt, toInteger, toIntegerIn } from './arguments.ts';
 import { defineCommands } from './command.ts';
 import { quotable, syntaxError } from './errors.ts';
-import { checkGathered } from './gathering.ts';
 import { ONE_KEY } from './key-positions.ts';
 import { parseId, readGroup, readStream, replyEntry, replyId, toBound, toId } from './stream-syntax.ts';
 
@@ -54,10 +54,11 @@ function xpending(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): vo
     if (consumer === undefined) return reply.array(0);
     ids = group.ownedBy(consumer);
   }
+  const gathering = new Gathering(keyspace.scope.limits);
   const found = [];
   for (let rank = ids.rank(first), end = rankAfter(ids, last); rank < end && found.length < count; rank++) {
     const pending = group.pendingAt(ids, rank);
-    if (idleMsOf(pending, keyspace.nowMs) >= minIdleMs) checkGathered(found.push(pending));
+    if (idleMsOf(pending, keyspace.nowMs) >= minIdleMs) gathering.expect(found.push(pending));
   }
   reply.array(found.length);
   for (const pending of found) {

@@ -1,17 +1,22 @@
-import { MAX_REQUEST_BYTES, MIB } from '../host/limits.ts';
+import { AUTH_DEADLINE_MS, KIB, MIB, UNREAD_DEADLINE_MS } from '../host/limits.ts';
 import type { Socket, SocketEvents } from '../host/network.ts';
 import type { Flushable, Turn } from '../host/turn.ts';
+import type { RequestParser } from '../resp/request-parser.ts';
 import type { Waiter } from '../shard/hold.ts';
+import { type Account, ALLOWANCE_BYTES, type ClientBudget } from './client-budget.ts';
 import { ReplyQueue } from './reply-queue.ts';
-import type { RequestQueue } from './request-queue.ts';
 import type { Counters } from './services.ts';
 
 /** While the server is what a client waits for, no more than this is read ahead. */
 const READ_AHEAD_BYTES = MIB;
-/** Many clients send a whole pipeline before they read. Not reading from one whose replies back up would deadlock it. */
-const READ_AHEAD_BYTES_WHILE_UNREAD = MAX_REQUEST_BYTES;
+/** A paused socket has read once more. */
+const PAUSED_SOCKET_BYTES = 64 * KIB;
+/** Among clients that hold as much, those that have not logged in are closed first. */
+const STRANGER_WEIGHT = 1000;
 
 export interface ClientEvents {
+  /** What the connection keeps from earlier requests, such as a `MULTI`. */
+  readonly keptBytes: number;
   /** Requests have arrived, or there is room for replies again. */
   onProgress(): void;
   /** Replies have been given to the socket. */
@@ -19,31 +24,58 @@ export interface ClientEvents {
   onClose(): void;
 }
 
+export interface ClientParts {
+  readonly turn: Turn;
+  readonly counters: Counters;
+  readonly clientBudget: ClientBudget;
+}
+
 /** A client's socket: one write a turn, and back-pressure in both directions. */
-export class ClientSocket implements SocketEvents, Flushable, Waiter {
+export class ClientSocket implements SocketEvents, Flushable, Waiter, Account {
   readonly replies = new ReplyQueue(this);
   /** True once the client has said that it will send no more. */
   inputEnded = false;
+  inputBytes = 0;
 
   readonly #socket: Socket;
   readonly #turn: Turn;
-  readonly #requests: RequestQueue;
+  readonly #parser: RequestParser;
   readonly #counters: Counters;
+  readonly #budget: ClientBudget;
   readonly #events: ClientEvents;
   readonly #idleWaiters: (() => void)[] = [];
   #flushDue = false;
-  #congested = false;
+  /** Of the last write, while the socket has not taken all of it. */
+  #unsentBytes = 0;
   #paused = false;
   #stalled = false;
+  #starved = true;
+  #inLine = false;
+  /** While memory is tight, its input may come to this before it has to wait for its turn. */
+  #freeInputBytes = ALLOWANCE_BYTES;
+  /** What the budget has been told. */
+  #chargedBytes = 0;
+  /** When it last held little, or gave something back. */
+  #relievedMs: number;
+  #authenticatedMs: number;
   #state: 'open' | 'ending' | 'closed' = 'open';
 
-  constructor(socket: Socket, turn: Turn, requests: RequestQueue, counters: Counters, events: ClientEvents) {
+  constructor(socket: Socket, parser: RequestParser, parts: ClientParts, events: ClientEvents) {
     this.#socket = socket;
-    this.#turn = turn;
-    this.#requests = requests;
-    this.#counters = counters;
+    this.#turn = parts.turn;
+    this.#parser = parser;
+    this.#counters = parts.counters;
+    this.#budget = parts.clientBudget;
     this.#events = events;
+    this.#relievedMs = this.#authenticatedMs = this.#budget.nowMs;
+    this.replies.writer.meter = this.#budget.meter;
+    this.#budget.open(this);
     socket.start(this);
+  }
+
+  get burden(): number {
+    const stalledSeconds = (this.#budget.nowMs - this.#relievedMs) / 1000;
+    return this.#chargedBytes * (1 + stalledSeconds) * (this.#parser.authenticated ? 1 : STRANGER_WEIGHT);
   }
 
   /** Whether another command may be started. If not, `onProgress` follows when one may. */
@@ -54,12 +86,26 @@ export class ClientSocket implements SocketEvents, Flushable, Waiter {
 
   /** `starved` says that the next request has yet to arrive in full. */
   regulateInput(starved: boolean): void {
-    const limitBytes = this.#congested ? READ_AHEAD_BYTES_WHILE_UNREAD : READ_AHEAD_BYTES;
-    const pause = !starved && this.#requests.parser.bufferedBytes > limitBytes;
-    if (pause === this.#paused) return;
-    this.#paused = pause;
-    if (pause) this.#socket.pause();
-    else this.#socket.resume();
+    const inputBytes = this.#parser.heldBytes + this.#events.keptBytes;
+    if (inputBytes < this.inputBytes) {
+      this.#freeInputBytes = ALLOWANCE_BYTES;
+      this.#leaveLine();
+    }
+    this.inputBytes = inputBytes;
+    this.#starved = starved;
+    this.#regulate();
+    this.charge();
+  }
+
+  /** Tells the budget what the client holds now. Whoever writes much to it outside a command calls this. */
+  charge(): void {
+    if (this.#state === 'closed') return;
+    const outputBytes = this.replies.writer.memoryBytes + this.#unsentBytes;
+    const heldBytes = this.inputBytes + outputBytes + (this.#paused ? PAUSED_SOCKET_BYTES : 0);
+    const byBytes = heldBytes - this.#chargedBytes;
+    if (byBytes < 0 || this.#chargedBytes <= 2 * ALLOWANCE_BYTES) this.#relievedMs = this.#budget.nowMs;
+    this.#chargedBytes = heldBytes;
+    this.#budget.change(byBytes);
   }
 
   flushSoon(): void {
@@ -85,15 +131,52 @@ export class ClientSocket implements SocketEvents, Flushable, Waiter {
     this.onClose();
   }
 
+  evict(error: string): void {
+    this.#budget.noteClosed(this.#socket.remoteAddress, error);
+    // Behind a command that has started, it would be taken for that command's reply.
+    const owesNothing = this.#starved && !this.#congested && this.replies.writer.heldBytes === 0;
+    if (owesNothing) this.#socket.write([Buffer.from(`-${error}\r\n`)]);
+    this.destroy();
+    // The session lives until the turn ends, and thousands may be closed before that.
+    this.#parser.clear();
+    this.replies.release();
+  }
+
+  onTurn(lost: boolean): void {
+    if (lost) {
+      this.#freeInputBytes = this.inputBytes + ALLOWANCE_BYTES;
+      this.#leaveLine();
+    }
+    this.#regulate();
+  }
+
+  trim(): void {
+    this.replies.writer.trim();
+    this.charge();
+  }
+
+  patrol(nowMs: number): void {
+    if (this.#parser.authenticated) this.#authenticatedMs = nowMs;
+    if (nowMs - this.#authenticatedMs > AUTH_DEADLINE_MS) {
+      this.evict(`NOAUTH Authentication required within ${AUTH_DEADLINE_MS / 1000} seconds.`);
+    } else if (this.#congested && this.#isFarAhead() && nowMs - this.#relievedMs > UNREAD_DEADLINE_MS) {
+      // It is waiting to send the rest before it reads, so neither side would ever move.
+      this.evict(`ERR it sent over ${this.#budget.limits.requestBytes} bytes of requests and read no reply`);
+    }
+  }
+
   flush(): void {
     this.#flushDue = false;
     if (this.#congested) return;
     const chunks = this.replies.release();
     if (chunks.length > 0 && this.#state !== 'closed') {
-      for (const chunk of chunks) this.#counters.sentBytes += chunk.length;
-      this.#congested = !this.#socket.write(chunks);
+      let sizeBytes = 0;
+      for (const chunk of chunks) sizeBytes += chunk.length;
+      this.#counters.sentBytes += sizeBytes;
+      if (!this.#socket.write(chunks)) this.#unsentBytes = sizeBytes;
       this.#events.onSent();
     }
+    this.charge();
     if (this.replies.heldReplies === 0) {
       while (this.#idleWaiters.length > 0) this.#idleWaiters.pop()?.();
       if (this.#state === 'ending') this.#socket.end();
@@ -109,12 +192,14 @@ export class ClientSocket implements SocketEvents, Flushable, Waiter {
   onData(chunk: Buffer): void {
     if (this.#state !== 'open') return;
     this.#counters.receivedBytes += chunk.length;
-    this.#requests.parser.feed(chunk);
+    // The chunk, and the copy that joins it to its neighbours.
+    this.#budget.meter.collector.note(2 * chunk.length);
+    this.#parser.feed(chunk);
     this.#events.onProgress();
   }
 
   onDrain(): void {
-    this.#congested = false;
+    this.#unsentBytes = 0;
     this.flushSoon();
   }
 
@@ -126,7 +211,44 @@ export class ClientSocket implements SocketEvents, Flushable, Waiter {
   onClose(): void {
     if (this.#state === 'closed') return;
     this.#state = 'closed';
+    this.#budget.close(this, this.#chargedBytes);
     this.onDrain();
     this.#events.onClose();
+  }
+
+  get #congested(): boolean {
+    return this.#unsentBytes > 0;
+  }
+
+  /** Many clients send a whole pipeline before they read. Not reading from one whose replies back up would deadlock it. */
+  #isFarAhead(): boolean {
+    if (this.#starved) return false;
+    const { bufferedBytes, authenticated } = this.#parser;
+    if (bufferedBytes <= ALLOWANCE_BYTES) return false;
+    if (!authenticated) return true;
+    if (this.#congested) return bufferedBytes > this.#budget.limits.requestBytes;
+    return this.#budget.tight || bufferedBytes > READ_AHEAD_BYTES;
+  }
+
+  #regulate(): void {
+    if (this.#state === 'closed') return;
+    let pause = this.#isFarAhead();
+    const needsInput = this.#starved || this.#congested;
+    if (!pause && needsInput && this.inputBytes > this.#freeInputBytes && this.#budget.tight) {
+      this.#inLine = true;
+      pause = !this.#budget.joinLine(this);
+    } else {
+      this.#leaveLine();
+    }
+    if (pause === this.#paused) return;
+    this.#paused = pause;
+    if (pause) this.#socket.pause();
+    else this.#socket.resume();
+  }
+
+  #leaveLine(): void {
+    if (!this.#inLine) return;
+    this.#inLine = false;
+    this.#budget.leaveLine(this);
   }
 }

@@ -69,6 +69,7 @@ async function executeRun(services: Services, run: Run): Promise<RunResult> {
   const replies = new ReplyQueue({ onSettled: () => wake() });
   const runner = new Runner(services, replies, { permissions: services.access.forwardedPermissions(run.permissions) });
   replies.writer.protocol = run.protocol;
+  replies.writer.meter = services.member.meter;
   runner.db = run.db;
   runner.ticket = run.ticket;
 

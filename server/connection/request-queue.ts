@@ -1,10 +1,13 @@
 import { type CommandTable, fitsArity } from '../commands/command-table.ts';
-import { ProtocolError, RequestParser } from '../resp/request-parser.ts';
+import type { SizeLimits } from '../host/memory-plan.ts';
+import { OversizeError, ProtocolError, RequestParser } from '../resp/request-parser.ts';
 import type { Request, ServedCommand } from './served-command.ts';
+
+const NAMELESS = [Buffer.alloc(0)];
 
 /** The requests that have arrived and not yet been started, in order. */
 export class RequestQueue {
-  readonly parser = new RequestParser();
+  readonly parser: RequestParser;
   /** Set once the stream has stopped making sense. The requests before that point are still handed out. */
   malformed: ProtocolError | undefined;
 
@@ -12,7 +15,8 @@ export class RequestQueue {
   /** Requests that were taken and put back. The next one is last. */
   readonly #returned: Request[] = [];
 
-  constructor(table: CommandTable<ServedCommand>) {
+  constructor(table: CommandTable<ServedCommand>, limits?: SizeLimits) {
+    this.parser = new RequestParser(limits);
     this.#table = table;
   }
 
@@ -29,6 +33,7 @@ export class RequestQueue {
       const command = this.#table.find(args);
       return { args, command: command !== undefined && fitsArity(command, args.length) ? command : undefined };
     } catch (thrown) {
+      if (thrown instanceof OversizeError) return { args: NAMELESS, command: undefined, refusal: thrown };
       if (!(thrown instanceof ProtocolError)) throw thrown;
       this.malformed = thrown;
       return undefined;

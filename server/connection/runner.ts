@@ -74,14 +74,16 @@ export class Runner implements Work {
   }
 
   run(): void {
-    const { keyspace, changes } = this.#services;
+    const { keyspace, changes, member } = this.#services;
     const job = this.#job;
     this.#replyStart = this.#replies.writer.offset;
     if (this.ticket !== undefined && !this.#services.member.receipts.honours(this.ticket)) throw TICKET_LAPSED;
     changes.begin();
+    member.keyRoom.mark();
     keyspace.begin(this.db, !isBlock(job), this.#try === 'last', this.guard);
     if (isBlock(job)) this.#runBlock(job);
     else this.#runRequest(job, false);
+    member.keyRoom.check(this);
     if (keyspace.blocked !== undefined && this.#try === 'again') throw STILL_BLOCKED;
     if (this.ticket !== undefined && keyspace.blocked === undefined) {
       const reply = this.#replies.writer.since(this.#replyStart);

@@ -1,6 +1,6 @@
 import type { Command, CommandSpec, DataCommand, RunData } from '../commands/command.ts';
 import { CommandTable } from '../commands/command-table.ts';
-import type { Reply } from '../resp/reply.ts';
+import type { Reply, ReplyError } from '../resp/reply.ts';
 import type { Session } from './session.ts';
 
 /** Runs on the member that the client is connected to. The client's next command waits for a returned promise. */
@@ -15,7 +15,7 @@ export interface ServedCommand extends CommandSpec {
   readonly runSession: RunSession | undefined;
   /** It may run on a replica of a `READONLY` connection. */
   readonly readsOnly: boolean;
-  /** It is refused when the disk is full. */
+  /** It is refused when the disk is full, or if it adds keys when their memory is. */
   readonly mayGrow: boolean;
   /** How often this member's clients have sent it. */
   calls: number;
@@ -29,6 +29,8 @@ export interface Request {
   readonly args: readonly Buffer[];
   /** Undefined if no command has this name and arity. */
   readonly command: ServedCommand | undefined;
+  /** Set, in place of a command, for a request that was too large to keep. */
+  readonly refusal?: ReplyError;
 }
 
 /** One literal makes them all, so that they have one shape and dispatch stays monomorphic. */
@@ -40,7 +42,8 @@ function served(
 ): ServedCommand {
   const { name, arity, flags, keys, reach, categories, group, summary, differs } = spec;
   const readsOnly = flags.includes('readonly') || name.endsWith('_ro');
-  const mayGrow = flags.includes('denyoom') || group === 'scripting';
+  // A new name may be longer, and in another shard it is a copy.
+  const mayGrow = flags.includes('denyoom') || group === 'scripting' || name.startsWith('rename');
   return {
     name,
     arity,

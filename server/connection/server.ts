@@ -93,6 +93,7 @@ export class Server {
     const { member, host } = services;
     services.waitLists.tick();
     services.statistics.tick();
+    services.clientBudget.tick();
     services.access.stored.tick();
     if (member.state === 'stopping') return;
     const nowMs = host.clock.monotonicMs();

@@ -42,6 +42,7 @@ export class Session implements ClientEvents {
   multi: Multi | undefined;
   /** By `changeName`. */
   readonly watches = new Map<string, Watch>();
+  watchedBytes = 0;
   /** Set while a blocking command waits. */
   wait: Wait | undefined;
   /** Made by the first command about subscriptions. */
@@ -53,6 +54,7 @@ export class Session implements ClientEvents {
   #user: User;
   /** A command is under way, and the next has to wait for it. */
   #busy = false;
+  #keptBytes = 0;
   /** No further command will be started. */
   #finishing = false;
   /** As `CLIENT REPLY` has set it. `SKIP` becomes `SKIPPING` while the next command runs. */
@@ -65,8 +67,8 @@ export class Session implements ClientEvents {
     this.remoteAddress = socket.remoteAddress;
     this.localAddress = socket.localAddress;
     this.encrypted = socket.encrypted === true;
-    this.#requests = new RequestQueue(services.table);
-    this.client = new ClientSocket(socket, services.turn, this.#requests, services.counters, this);
+    this.#requests = new RequestQueue(services.table, services.limits);
+    this.client = new ClientSocket(socket, this.#requests.parser, services, this);
     this.#stopwatch = new Stopwatch(services.host.clock, services.latencies, this.reply);
     this.#user = services.access.defaultUser;
     this.#runner = new Runner(services, this.client.replies, this.#user, this);
@@ -94,6 +96,12 @@ export class Session implements ClientEvents {
 
   get unparsedBytes(): number {
     return this.#requests.parser.bufferedBytes;
+  }
+
+  get keptBytes(): number {
+    const keptBytes = (this.multi?.sizeBytes ?? 0) + this.watchedBytes + this.name.length;
+    // An `EXEC` that waits has taken over the queue and the watches.
+    return (this.#keptBytes = this.#busy ? Math.max(keptBytes, this.#keptBytes) : keptBytes);
   }
 
   /** Whether the command under way is the only one whose reply is to be left out. */
@@ -157,6 +165,7 @@ export class Session implements ClientEvents {
   unwatch(): void {
     for (const watch of this.watches.values()) this.services.watches.remove(watch);
     this.watches.clear();
+    this.watchedBytes = 0;
   }
 
   /** Answers the commands that have been started, starts no other, and closes. */
@@ -227,7 +236,8 @@ export class Session implements ClientEvents {
   }
 
   /** Throws `ReplyError` for a request that may not run at all. */
-  #admit({ command, args }: Request): ServedCommand {
+  #admit({ command, args, refusal }: Request): ServedCommand {
+    if (refusal !== undefined) throw refusal;
     // A web page can make a browser send HTTP to this port, with commands in its body.
     if (command === undefined && (isWord(args[0], 'POST') || isWord(args[0], 'HOST:'))) this.client.destroy();
     command ??= this.services.table.resolve(args);

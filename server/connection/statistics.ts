@@ -60,7 +60,7 @@ export class Statistics {
   }
 
   #totalsSinceStart(): Totals {
-    const { counters, keyspace } = this.#services;
+    const { counters, keyspace, clientBudget } = this.#services;
     return {
       total_connections_received: counters.connections - counters.rejectedConnections,
       total_commands_processed: counters.commands,
@@ -68,6 +68,7 @@ export class Statistics {
       total_net_input_bytes: counters.receivedBytes,
       total_net_output_bytes: counters.sentBytes,
       rejected_connections: counters.rejectedConnections,
+      evicted_clients: clientBudget.evictions,
       expired_keys: keyspace.counters.expiredKeys,
       keyspace_hits: keyspace.counters.hits,
       keyspace_misses: keyspace.counters.misses,

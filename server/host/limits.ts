@@ -4,16 +4,22 @@ export const KIB = 1024;
 export const MIB = 1024 * KIB;
 export const GIB = 1024 * MIB;
 
+export const MAX_KEY_BYTES = 64 * KIB;
 /** One argument of a request, and so one value as it is sent. */
 export const MAX_ARGUMENT_BYTES = 128 * MIB;
 /** One request with all its arguments, and all the requests queued in one `MULTI`. */
 export const MAX_REQUEST_BYTES = 256 * MIB;
 export const MAX_ARGUMENTS = 1024 * 1024;
+/** What an argument takes in memory beside its bytes, and so counts for in a request or a `MULTI`. */
+export const ARGUMENT_OVERHEAD_BYTES = 128;
 export const MAX_INLINE_BYTES = 64 * KIB;
 /** What a client may send in one request before it has authenticated. These are Redis's figures. */
 export const MAX_ARGUMENTS_BEFORE_AUTH = 10;
 export const MAX_ARGUMENT_BYTES_BEFORE_AUTH = 16 * KIB;
-/** The records that one command, transaction or script may write in one shard. */
+export const AUTH_DEADLINE_MS = 30_000;
+/** How long a client that is no longer read from may leave its replies unread. */
+export const UNREAD_DEADLINE_MS = 30_000;
+/** The records and messages that one command, transaction or script may write. */
 export const MAX_EFFECT_BYTES = 256 * MIB;
 export const MAX_REPLY_BYTES = 512 * MIB;
 /** A string that grows by `APPEND`, `SETRANGE` or `SETBIT`. It is Redis's figure. */
@@ -24,9 +30,8 @@ export const MAX_EVAL_SCRIPTS = 1000;
 export const MAX_EVAL_SCRIPT_BYTES = 64 * MIB;
 export const MAX_LIBRARY_FUNCTIONS = 10_000;
 
-/** The subscriptions of one member's clients. Each counts for its name and a fixed amount. */
-export const MAX_SUBSCRIBED_BYTES = 64 * MIB;
-export const SUBSCRIPTION_OVERHEAD_BYTES = 64;
+/** What a subscription or a watch takes in memory beside its name, of which it keeps two copies. */
+export const LISTENER_OVERHEAD_BYTES = 512;
 /** What a subscriber or a monitor may leave unread before it is closed. It is Redis's figure. */
 export const MAX_UNREAD_PUSH_BYTES = 32 * MIB;
 export const MAX_SLOW_LOG_ENTRIES = 10_000;
@@ -53,7 +58,7 @@ export const DATABASES = 16;
 
 /** The elements that one command may hold in memory to work on them, as SORT, SUNION and GEOSEARCH do. */
 export const MAX_GATHERED_ELEMENTS = 4 * 1024 * 1024;
-/** The values that SORT may hold to compare, and again to return. */
+/** The bytes of those elements. */
 export const MAX_GATHERED_BYTES = 512 * MIB;
 /** The picks that a negative count may ask of SRANDMEMBER, HRANDFIELD and ZRANDMEMBER. */
 export const MAX_REPEATED_PICKS = 1024 * 1024;

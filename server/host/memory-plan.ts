@@ -2,6 +2,7 @@
 import {
   GIB,
   KIB,
+  LISTENER_OVERHEAD_BYTES,
   MAX_ARGUMENT_BYTES,
   MAX_EFFECT_BYTES,
   MAX_GATHERED_BYTES,
@@ -51,8 +52,15 @@ export function sizeLimitsFor(memoryBytes: number, heapLimitBytes = Infinity): S
 export const FULL_LIMITS = sizeLimitsFor(AMPLE_MEMORY_BYTES);
 
 /** Ends an error about a limit that more memory would raise. */
+export const MORE_MEMORY_HINT = '; a larger max-memory-bytes raises the limit';
+
 export function hintFor(limits: SizeLimits): string {
-  return limits.requestBytes < MAX_REQUEST_BYTES ? '; a larger max-memory-bytes raises the limit' : '';
+  return limits.requestBytes < MAX_REQUEST_BYTES ? MORE_MEMORY_HINT : '';
+}
+
+/** What a subscription or a watch counts for. */
+export function listenerBytes(name: Buffer): number {
+  return LISTENER_OVERHEAD_BYTES + 2 * name.length;
 }
 
 /** No default is above these. */
@@ -65,6 +73,11 @@ export function ceilingsFor(
     scriptMemoryBytes: Math.floor(memoryBytes / 16),
     maxClients: Math.floor(memoryBytes / (100 * KIB)),
   };
+}
+
+/** What one shard may have uncommitted. A store writes half a MiB at a time, so it cannot do with less. */
+export function shardBacklogBytes(memoryBytes: number, shardCount: number): number {
+  return Math.min(Math.max(memoryBytes / 32 / shardCount, MIB / 2), 32 * MIB);
 }
 
 export interface MemorySettings {

@@ -1,4 +1,5 @@
 import { NEVER } from '../bitcask/records.ts';
+import type { SizeLimits } from '../host/memory-plan.ts';
 import { ElementMap } from './element-map.ts';
 import type { Entry } from './entry.ts';
 import { discardElements } from './garbage.ts';
@@ -28,6 +29,10 @@ export class Collection extends ElementMap {
     this.#length = stored?.length ?? 0;
     this.#metadata = stored?.metadata ?? EMPTY;
     this.#replaces = replaces;
+  }
+
+  get limits(): SizeLimits {
+    return this.owner.entry.limits;
   }
 
   get key(): Buffer {

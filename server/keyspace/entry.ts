@@ -1,7 +1,9 @@
 import { ABSENT, NEVER } from '../bitcask/records.ts';
 import type { Records, Ref } from '../bitcask/records.ts';
 import { allocate } from '../host/bytes.ts';
-import { ReplyError } from '../resp/reply.ts';
+import { MAX_KEY_BYTES } from '../host/limits.ts';
+import type { SizeLimits } from '../host/memory-plan.ts';
+import { Abort, ReplyError } from '../resp/reply.ts';
 import { countWithPrefix } from './element-ranks.ts';
 import { discardElementsOfKey } from './garbage.ts';
 import type { Keyspace } from './keyspace.ts';
@@ -34,6 +36,10 @@ export class Entry {
     if (ref === ABSENT) return;
     this.#kind = records.kindOf(ref);
     this.#expiryMs = records.expiryOf(ref);
+  }
+
+  get limits(): SizeLimits {
+    return this.#keyspace.scope.limits;
   }
 
   get exists(): boolean {
@@ -72,6 +78,7 @@ export class Entry {
 
   /** Writes the top-level record. Elements that the key owns stay as they are. */
   put(kind: number, value: Buffer, expiryMs: number): void {
+    if (this.key.length > MAX_KEY_BYTES) throw new Abort(`ERR a key may have ${MAX_KEY_BYTES} bytes`);
     this.records.put(this.#space, this.key, kind, value, expiryMs);
     if (!this.exists) this.notify('new', 'new');
     this.#kind = kind;

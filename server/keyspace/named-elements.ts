@@ -1,5 +1,4 @@
 import { allocate, partOf } from '../host/bytes.ts';
-import { MAX_GATHERED_ELEMENTS } from '../host/limits.ts';
 import type { Collection } from './collection.ts';
 
 const HASH_BYTES = 4;
@@ -52,7 +51,9 @@ export abstract class NamedElements {
   scan(cursor: number, count: number): Page {
     const names: Buffer[] = [];
     if (cursor >= 2 ** 32) return { cursor: 0, names };
-    const wanted = Math.min(count, MAX_GATHERED_ELEMENTS);
+    const { gatheredElements, replyBytes } = this.collection.limits;
+    let wanted = Math.min(count, gatheredElements);
+    let sizeBytes = 0;
     const from = allocate(HASH_BYTES);
     from.writeUInt32BE(cursor);
     for (let place = this.collection.rank(from), lastHash = cursor; place < this.length; place++) {
@@ -61,6 +62,8 @@ export abstract class NamedElements {
       if (names.length >= wanted && hash !== lastHash) return { cursor: hash, names };
       names.push(subkey.subarray(HASH_BYTES));
       lastHash = hash;
+      sizeBytes += subkey.length;
+      if (sizeBytes > replyBytes / 2) wanted = 0;
     }
     return { cursor: 0, names };
   }

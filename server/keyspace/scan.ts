@@ -1,6 +1,7 @@
 /** Listing the keys of the selected database, which lie in every shard. */
 import type { Ref } from '../bitcask/records.ts';
 import { databaseSpaces } from './databases.ts';
+import { Gathering } from './gathering.ts';
 import type { Keyspace } from './keyspace.ts';
 import { typeOfKind } from './layout.ts';
 import type { KeyType } from './layout.ts';
@@ -49,6 +50,7 @@ function decodeCursor(cursor: number, shard: number, shardCount: number, seed: n
 export function scanKeys(keyspace: Keyspace, cursor: number, count: number, filter: KeyFilter): ScanPage {
   const { scope } = keyspace;
   const keys: Buffer[] = [];
+  const gathering = new Gathering(scope.limits);
   let budget = count;
   for (let shard = shardOfCursor(cursor, scope.shardCount); shard < scope.shardCount; shard++) {
     if (budget <= 0) return { cursor: shard, keys };
@@ -62,7 +64,8 @@ export function scanKeys(keyspace: Keyspace, cursor: number, count: number, filt
     const visit = (ref: Ref): void => {
       budget--;
       const key = records.keyOf(ref);
-      if (filter(key, typeOfKind(records.kindOf(ref)))) (keyspace.isExpired(records, ref) ? expired : keys).push(key);
+      if (filter(key, typeOfKind(records.kindOf(ref))))
+        (keyspace.isExpired(records, ref) ? expired : keys).push(gathering.add(key));
     };
     do {
       const before = budget;

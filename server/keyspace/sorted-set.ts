@@ -1,5 +1,4 @@
 import { allocate, copyBytes, partOf } from '../host/bytes.ts';
-import { MAX_GATHERED_ELEMENTS } from '../host/limits.ts';
 import type { Collection } from './collection.ts';
 import type { ElementMap } from './element-map.ts';
 import { EMPTY } from './layout.ts';
@@ -92,7 +91,7 @@ export class SortedSet extends NamedElements {
   deleteRanks(start: number, end: number): void {
     const keptCount = this.length - (end - start);
     // Clearing is O(1), so a few members are better written again than all the others deleted.
-    if (2 * keptCount < end - start && keptCount <= MAX_GATHERED_ELEMENTS) {
+    if (2 * keptCount < end - start && keptCount <= this.collection.limits.gatheredElements) {
       const kept = Array.from({ length: keptCount }, (_, i) => this.at(i < start ? i : i + end - start));
       this.collection.clear();
       this.fill(kept);

@@ -4,6 +4,7 @@
  */
 import { assert } from '../host/assert.ts';
 import { KIB } from '../host/limits.ts';
+import { replyTooLong } from '../resp/reply-writer.ts';
 import { elementsOf } from './element-map.ts';
 import type { ElementMap } from './element-map.ts';
 import type { Entry } from './entry.ts';
@@ -29,6 +30,7 @@ export function stringOf(entry: Entry): Buffer | undefined {
 /** The bytes from `start` up to, but not including, `end`, with zeros past the string's end. Do not write into them. */
 export function readRange(entry: Entry, start: number, end: number): Buffer {
   if (entry.kind === STRING_KIND && end <= entry.value().length) return entry.value().subarray(start, end);
+  if (end - start > entry.limits.replyBytes) throw replyTooLong(entry.limits.replyBytes);
   const range = Buffer.alloc(end - start);
   if (entry.kind === STRING_KIND) {
     range.set(entry.value().subarray(start));

@@ -1,10 +1,14 @@
-import { KIB, MAX_REPLY_BYTES } from '../host/limits.ts';
+import { KIB, MAX_REPLY_BYTES, MIB } from '../host/limits.ts';
+import { MORE_MEMORY_HINT } from '../host/memory-plan.ts';
+import type { Meter } from '../host/meter.ts';
 import { formatDouble } from './double.ts';
 import { Abort, type Protocol, type Reply } from './reply.ts';
 
 const FIRST_BUFFER_BYTES = KIB;
 /** The buffer of a busy connection grows to this size. One that a large reply made larger is let go once sent. */
 const STEADY_BUFFER_BYTES = 64 * KIB;
+/** A reply within the limit must fit behind those that a connection may have waiting. */
+const EARLIER_REPLIES_BYTES = MIB + STEADY_BUFFER_BYTES;
 /** A type byte, a sign, sixteen digits and a line end. */
 const MAX_HEADER_BYTES = 20;
 /** Below this length a loop beats a call into C++. */
@@ -23,6 +27,7 @@ export class ReplyWriter implements Reply {
   protocol: Protocol = 2;
   /** Called with each error that is written, for statistics. */
   onError: ((text: string) => void) | undefined;
+  meter: Meter | undefined;
 
   /** Bytes before `#start` have been taken, and are never written again. */
   #buffer: Buffer = EMPTY;
@@ -37,6 +42,18 @@ export class ReplyWriter implements Reply {
 
   get heldBytes(): number {
     return this.#end - this.#start;
+  }
+
+  /** The end of a large buffer has never been touched, and so takes no memory. */
+  get memoryBytes(): number {
+    return this.#buffer.length > STEADY_BUFFER_BYTES ? this.#end : this.#buffer.length;
+  }
+
+  /** Lets go of the buffer, if it holds nothing. */
+  trim(): void {
+    if (this.#start !== this.#end) return;
+    this.#buffer = EMPTY;
+    this.#start = this.#end = 0;
   }
 
   /** Forgets what was written from `offset` on. */
@@ -54,10 +71,7 @@ export class ReplyWriter implements Reply {
     const bytes = this.#buffer.subarray(this.#start, this.#start + offset - this.#takenBytes);
     this.#start += bytes.length;
     this.#takenBytes = offset;
-    if (this.#start === this.#end && this.#buffer.length > STEADY_BUFFER_BYTES) {
-      this.#buffer = EMPTY;
-      this.#start = this.#end = 0;
-    }
+    if (this.#buffer.length > STEADY_BUFFER_BYTES) this.trim();
     return bytes;
   }
 
@@ -189,15 +203,22 @@ export class ReplyWriter implements Reply {
   }
 
   #grow(neededBytes: number): void {
-    if (neededBytes > MAX_REPLY_BYTES + STEADY_BUFFER_BYTES) {
-      throw new Abort(`ERR the reply would exceed the limit of ${MAX_REPLY_BYTES} bytes`);
-    }
+    const limitBytes = this.meter?.replyLimitBytes ?? MAX_REPLY_BYTES;
+    const mostBytes = limitBytes + EARLIER_REPLIES_BYTES;
+    if (neededBytes > mostBytes) throw replyTooLong(limitBytes);
     const usualBytes = Math.min(STEADY_BUFFER_BYTES, Math.max(FIRST_BUFFER_BYTES, this.#buffer.length * 2));
-    const buffer = Buffer.allocUnsafeSlow(Math.max(usualBytes, neededBytes + this.heldBytes + MAX_HEADER_BYTES));
+    const sizeBytes = Math.max(usualBytes, Math.min(neededBytes + this.heldBytes, mostBytes) + MAX_HEADER_BYTES);
+    this.meter?.didAllocate(sizeBytes);
+    const buffer = Buffer.allocUnsafeSlow(sizeBytes);
     this.#end = this.#buffer.copy(buffer, 0, this.#start, this.#end);
     this.#start = 0;
     this.#buffer = buffer;
   }
+}
+
+export function replyTooLong(limitBytes: number): Abort {
+  const hint = limitBytes < MAX_REPLY_BYTES ? MORE_MEMORY_HINT : '';
+  return new Abort(`ERR the reply would exceed the limit of ${limitBytes} bytes${hint}`);
 }
 
 /** Redis trims these from the end of an error. */

@@ -1,5 +1,6 @@
 import type { Host } from '../host/host.ts';
 import { MIB } from '../host/limits.ts';
+import { ceilingsFor, shardBacklogBytes } from '../host/memory-plan.ts';
 import type { Flushable, Turn } from '../host/turn.ts';
 import { bootstrap } from '../raft/bootstrap.ts';
 import type { Message } from '../raft/messages.ts';
@@ -21,6 +22,7 @@ const ELECTION_SPREAD = 0.4;
 
 export interface StorageOptions extends StoreOptions {
   readonly dataDir: string;
+  readonly maxMemoryBytes: number;
   readonly sync: SyncMode;
   readonly syncWindowMs: number;
   readonly syncIntervalMs: number;
@@ -84,9 +86,10 @@ export class ShardSet implements Flushable, WalEvents {
   async open(shardCount: number, founding?: Founding): Promise<void> {
     const { sync, syncWindowMs: windowMs, syncIntervalMs: intervalMs, walRetainBytes: retainBytes } = this.#options;
     const { bootId, walTuning } = this.#options;
+    const cacheBytes = ceilingsFor(this.#options.maxMemoryBytes).walCacheBytes;
     await this.layout.create(shardCount);
     const place = { directory: this.layout.raft, shards: shardCount, memberId: this.#selfId, bootId };
-    const tuning = { sync, windowMs, intervalMs, retainBytes, ...walTuning };
+    const tuning = { sync, windowMs, intervalMs, retainBytes, cacheBytes, ...walTuning };
     const wal = (this.wal = await Wal.open(this.#host, { ...place, ...tuning }, this));
 
     const stores = await this.stores.openAll(wal.logs.map((log) => this.#hasCopyElsewhere(log)));
@@ -203,6 +206,7 @@ export class ShardSet implements Flushable, WalEvents {
       clock: this.#host.clock,
       selfId: this.#selfId,
       leaderWaitMs: this.#options.leaderWaitMs,
+      backlogBytes: shardBacklogBytes(this.#options.maxMemoryBytes, this.wal?.logs.length ?? 1),
       events,
       outbox: {
         send: (to, message) => events.send(log.shard, to, message),

@@ -13,9 +13,6 @@ import { Hold } from './hold.ts';
 
 /** One turn applies this much at most, so that catching up does not stall the loop. */
 const APPLY_BYTES_PER_TURN = 2 * MIB;
-/** Past either of these a leader takes no commands, and past the second a follower applies nothing. */
-const MAX_UNCOMMITTED_BYTES = 32 * MIB;
-const MAX_UNWRITTEN_BYTES = 64 * MIB;
 /** While the WAL is busy, turns add to one entry until it has this size. */
 const MAX_GATHERED_BYTES = 256 * KIB;
 /** How long a reply waits for a leader that keeps its office and yet commits nothing. */
@@ -40,6 +37,8 @@ export interface ShardParts {
   readonly clock: Clock;
   readonly selfId: string;
   readonly leaderWaitMs: number;
+  /** With more than this uncommitted a leader takes no commands. With twice this unwritten nor does a follower apply. */
+  readonly backlogBytes: number;
   readonly events: ShardEvents;
   readonly outbox: Outbox;
   /** Asks for `flush` at the end of this turn. */
@@ -252,7 +251,8 @@ export class Shard {
     this.#held.releaseReads(this.#appliedIndex, raft.confirmedRead);
     this.progress.raise();
 
-    const swamped = this.#uncommittedBytes > MAX_UNCOMMITTED_BYTES || this.#store.unwrittenBytes > MAX_UNWRITTEN_BYTES;
+    const { backlogBytes } = this.#parts;
+    const swamped = this.#uncommittedBytes > backlogBytes || this.#store.unwrittenBytes > 2 * backlogBytes;
     const accepting = this.writable && !this.#draining && !swamped;
     const regrouped = raft.leader !== this.#lastLeader || this.members !== this.#lastMembers;
     if (accepting === this.accepting && !regrouped) return;
@@ -308,7 +308,7 @@ export class Shard {
 
   #apply(): void {
     if (this.#appliedIndex >= this.raft.commitIndex || !this.readable) return;
-    if (!this.leading && this.#store.unwrittenBytes > MAX_UNWRITTEN_BYTES) return;
+    if (!this.leading && this.#store.unwrittenBytes > 2 * this.#parts.backlogBytes) return;
     // A leader's store has the records already, so committing them costs nothing, whatever their size.
     const entries = this.raft.committedEntries(this.#appliedIndex + 1, this.leading ? Infinity : APPLY_BYTES_PER_TURN);
     for (const entry of entries) {

@@ -9,6 +9,7 @@ import { WorkerRunner } from '../bitcask/worker-runner.ts';
 import { messageOf } from '../host/assert.ts';
 import type { Timer } from '../host/clock.ts';
 import type { Host } from '../host/host.ts';
+import type { Meter } from '../host/meter.ts';
 import type { Layout } from './layout.ts';
 import { installSnapshot, tidySnapshots } from './snapshot-files.ts';
 
@@ -21,6 +22,7 @@ export interface StoreOptions {
   readonly poolThreads?: number | undefined;
   /** By default compaction copies in a worker thread, which only the real disk allows. */
   readonly copyRunner?: CopyRunner;
+  readonly meter?: Meter;
 }
 
 /** The stores of a member, with what they share: the value cache, compaction, the room on the disk and the scrub. */
@@ -122,6 +124,7 @@ export class Stores {
       host: this.#host,
       segmentBytes: this.#options.segmentBytes,
       cache: this.cache,
+      meter: this.#options.meter,
       hotKeysPath: join(this.#layout.hints, `shard_${shard}`),
     });
     let reported = false;

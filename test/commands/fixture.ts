@@ -6,6 +6,7 @@ import { SLOTS, slotOf } from '../../server/cluster/slots.ts';
 import { CommandTable } from '../../server/commands/command-table.ts';
 import { DATA_COMMANDS } from '../../server/commands/table.ts';
 import { MIB } from '../../server/host/limits.ts';
+import { FULL_LIMITS } from '../../server/host/memory-plan.ts';
 import { Keyspace } from '../../server/keyspace/keyspace.ts';
 import { keyspaceUpkeep } from '../../server/keyspace/upkeep.ts';
 import { type Protocol, ReplyError } from '../../server/resp/reply.ts';
@@ -30,6 +31,7 @@ export class Fixture implements Scope {
   readonly clock = new SimulatedClock();
   /** As `channel message`. */
   readonly published: string[] = [];
+  limits = FULL_LIMITS;
   nowMs = 1_800_000_000_000;
   stale = false;
   protocol: Protocol = 2;

@@ -158,7 +158,7 @@ describe('CONFIG', () => {
       /'maxmemory'.*immutable/,
     );
     expect(await client.call('CONFIG', 'GET', 'slowlog-max-len')).toEqual(['slowlog-max-len', '128']);
-    expect(await client.call('CONFIG', 'SET', 'slowlog-max-len', 7, 'maxmemory', 0)).toBe('OK');
+    expect(await client.call('CONFIG', 'SET', 'slowlog-max-len', 7, 'timeout', 0)).toBe('OK');
     expect(await client.call('CONFIG', 'GET', 'slowlog-max-len')).toEqual(['slowlog-max-len', '7']);
   });
 });

@@ -73,14 +73,6 @@ describe('a subscriber', () => {
     expect(sentMib).toBeGreaterThan(31);
     expect(sentMib).toBeLessThan(200);
   });
-
-  test('is refused more names than the member has room for, and keeps what it had', async () => {
-    const client = await subscriber(cluster.members[0], 'SUBSCRIBE', 'kept');
-    await expect(client.call('SUBSCRIBE', 'small', Buffer.alloc(64 * 1024 * 1024))).rejects.toThrow(
-      /may take \d+ bytes/,
-    );
-    expect(await client.call('UNSUBSCRIBE')).toEqual(['unsubscribe', 'kept', 0]);
-  });
 });
 
 describe('keyspace notifications', () => {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { MAX_ARGUMENT_BYTES, MAX_INLINE_BYTES } from '../../server/host/limits.ts';
+import { MAX_INLINE_BYTES, MAX_STRING_BYTES } from '../../server/host/limits.ts';
 import { encodeReply, writeRequest } from '../../server/resp/reply-writer.ts';
 import { ProtocolError, RequestParser } from '../../server/resp/request-parser.ts';
 
@@ -74,7 +74,7 @@ test.each([
   ['*1\r\n$abc\r\n', 'invalid bulk length'],
   ['*1\r\n$-1\r\n', 'invalid bulk length'],
   ['*1\r\n$\r\n', 'invalid bulk length'],
-  [`*1\r\n$${MAX_ARGUMENT_BYTES + 1}\r\n`, 'invalid bulk length'],
+  [`*1\r\n$${MAX_STRING_BYTES + 1}\r\n`, 'invalid bulk length'],
   ['*1\r\n:1\r\n', "expected '$', got ':'"],
   ['SET "a\r\n', 'unbalanced quotes in request'],
   ['SET "a"b\r\n', 'unbalanced quotes in request'],

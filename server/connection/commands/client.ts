@@ -172,7 +172,7 @@ const SUBCOMMANDS: Definition<RunSession>[] = [
     name: 'no-evict',
     arity: 3,
     flags: ADMIN,
-    summary: 'Sets a flag that has no effect: no client is ever evicted.',
+    summary: 'Sets a flag that has no effect: any client may be closed when clients hold too much memory.',
     run({ profile }, args, reply) {
       profile.noEvict = toSwitch(args[2]);
       reply.ok();

@@ -4,7 +4,7 @@ import { parseInteger } from '../../commands/arguments.ts';
 import { defineCommands } from '../../commands/command.ts';
 import { quotable, syntaxError } from '../../commands/errors.ts';
 import { matchesGlob } from '../../commands/glob.ts';
-import { DATABASES, MAX_ARGUMENT_BYTES, MAX_SLOW_LOG_ENTRIES } from '../../host/limits.ts';
+import { DATABASES, MAX_SLOW_LOG_ENTRIES } from '../../host/limits.ts';
 import { parseAddress } from '../../host/network.ts';
 import { canonicalEvents, eventsSetting } from '../../keyspace/notifications.ts';
 import { replyValue } from '../../resp/reply-value.ts';
@@ -32,6 +32,7 @@ const OWN_SETTINGS = [
   'syncWindowMs',
   'syncIntervalMs',
   'segmentBytes',
+  'maxMemoryBytes',
   'cacheBytes',
   'compactionDeadRatio',
   'compactionBytesPerSecond',
@@ -54,7 +55,7 @@ async function setEvents(services: Services, letters: string): Promise<void> {
   );
 }
 
-function parameters({ services: { options, member, slowLog }, localAddress }: Session): Map<string, string> {
+function parameters({ services: { options, member, slowLog, limits }, localAddress }: Session): Map<string, string> {
   const values = {
     [EVENTS]: localEvents(member),
     'slowlog-log-slower-than': slowLog.thresholdUs,
@@ -62,14 +63,15 @@ function parameters({ services: { options, member, slowLog }, localAddress }: Se
     appendonly: true,
     appendfsync: APPENDFSYNC[options.sync],
     save: '',
-    maxmemory: 0,
+    maxmemory: options.maxMemoryBytes,
+    'maxmemory-clients': limits.clientBytes,
     'maxmemory-policy': 'noeviction',
     maxclients: options.maxClients,
     databases: DATABASES,
     timeout: 0,
     port: parseAddress(localAddress)?.port ?? options.port,
     'cluster-enabled': options.clusterAware,
-    'proto-max-bulk-len': MAX_ARGUMENT_BYTES,
+    'proto-max-bulk-len': limits.argumentBytes,
     'latency-monitor-threshold': 0,
     shards: member.routing.shards.length,
   };

@@ -91,8 +91,10 @@ export const DIAGNOSTIC_COMMANDS = defineCommands<RunSession>('server', [
         flags: [],
         summary: 'Gives the memory in use.',
         differs: 'Only `total.allocated` and `allocator.resident`.',
-        run: (_session, _args, reply) =>
-          replyValue(reply, { 'total.allocated': usedMemoryBytes(), 'allocator.resident': process.memoryUsage.rss() }),
+        run({ services }, _args, reply) {
+          const usage = services.host.memory.usage();
+          replyValue(reply, { 'total.allocated': usedMemoryBytes(usage), 'allocator.resident': usage.residentBytes });
+        },
       },
       {
         name: 'doctor',

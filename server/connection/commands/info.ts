@@ -2,6 +2,7 @@
 import { release, type } from 'node:os';
 import { defineCommands } from '../../commands/command.ts';
 import { DATABASES } from '../../host/limits.ts';
+import type { MemoryUsage } from '../../host/memory.ts';
 import { parseAddress } from '../../host/network.ts';
 import { databaseCounts } from '../../keyspace/databases.ts';
 import type { Reply } from '../../resp/reply.ts';
@@ -33,9 +34,8 @@ export function lastSaveSeconds({ host: { clock }, options, statistics }: Servic
 }
 
 /** The heap, and the typed arrays and buffers that hold keys and cached values. */
-export function usedMemoryBytes(): number {
-  const { heapUsed, external } = process.memoryUsage();
-  return heapUsed + external;
+export function usedMemoryBytes({ heapBytes, bufferBytes }: MemoryUsage): number {
+  return heapBytes + bufferBytes;
 }
 
 function size(name: string, sizeBytes: number): Fields {
@@ -72,13 +72,18 @@ function clients({ sessions, options }: Services): Fields {
   };
 }
 
-function memory(): Fields {
+function memory({ host, options, member: { keyRoom }, clientBudget, limits }: Services): Fields {
+  const usage = host.memory.usage();
   return {
-    ...size('used_memory', usedMemoryBytes()),
-    ...size('used_memory_rss', process.memoryUsage.rss()),
+    ...size('used_memory', usedMemoryBytes(usage)),
+    ...size('used_memory_rss', usage.residentBytes),
     // Only the peak of the resident size is known, and it bounds the other.
     ...size('used_memory_peak', process.resourceUsage().maxRSS * 1024),
-    ...size('maxmemory', 0),
+    ...size('used_memory_keys', keyRoom.usedBytes),
+    mem_clients_normal: clientBudget.usedBytes,
+    ...size('maxmemory', options.maxMemoryBytes),
+    ...size('maxmemory_keys', keyRoom.limitBytes),
+    ...size('maxmemory_clients', limits.clientBytes),
     maxmemory_policy: 'noeviction',
   };
 }

@@ -1,6 +1,6 @@
 import { defineCommands } from '../../commands/command.ts';
 import { ALL_KEYS } from '../../commands/key-positions.ts';
-import { MAX_ARGUMENTS } from '../../host/limits.ts';
+import { hintFor, listenerBytes } from '../../host/memory-plan.ts';
 import { type Reply, ReplyError } from '../../resp/reply.ts';
 import { Multi } from '../multi.ts';
 import { query } from '../query.ts';
@@ -12,8 +12,9 @@ const FLAGS = ['noscript', 'loading', 'stale', 'fast', 'allow_busy'] as const;
 
 async function watch(session: Session, args: readonly Buffer[], reply: Reply): Promise<void> {
   if (session.multi !== undefined) throw new ReplyError('ERR WATCH inside MULTI is not allowed');
-  if (session.watches.size + args.length > MAX_ARGUMENTS) {
-    throw new ReplyError(`ERR a connection may watch ${MAX_ARGUMENTS} keys`);
+  const { limits } = session.services;
+  if (args.slice(1).reduce((sum, key) => sum + listenerBytes(key), session.watchedBytes) > limits.requestBytes) {
+    throw new ReplyError(`ERR the watches of a connection may take ${limits.requestBytes} bytes${hintFor(limits)}`);
   }
   await query(
     session.services,
@@ -23,6 +24,7 @@ async function watch(session: Session, args: readonly Buffer[], reply: Reply): P
       for (const each of watches) {
         if (session.closed || session.watches.has(each.name)) continue;
         session.watches.set(each.name, each);
+        session.watchedBytes += listenerBytes(each.key);
         session.services.watches.add(each);
       }
     },
@@ -41,6 +43,7 @@ function exec(session: Session): Promise<void> | undefined {
   // They pass from the session to the block, so that an `UNWATCH` in an attempt that is undone cannot blind the next.
   const watches = [...session.watches.values()];
   session.watches.clear();
+  session.watchedBytes = 0;
   const forget = (): void => watches.forEach((each) => services.watches.remove(each));
   const pending = session.submit({ requests: multi.requests, watches });
   if (pending === undefined) forget();
@@ -55,7 +58,7 @@ export const TRANSACTION_COMMANDS = defineCommands<RunSession>('transactions', [
     summary: 'Starts to queue commands for EXEC.',
     run(session, _args, reply) {
       if (session.multi !== undefined) throw new ReplyError('ERR MULTI calls can not be nested');
-      session.multi = new Multi();
+      session.multi = new Multi(session.services.limits);
       reply.ok();
     },
   },

@@ -1,14 +1,12 @@
 import type { CommandSpec } from '../../commands/command.ts';
 import { arityError } from '../../commands/errors.ts';
-import { MAX_SUBSCRIBED_BYTES, MAX_UNREAD_PUSH_BYTES, SUBSCRIPTION_OVERHEAD_BYTES } from '../../host/limits.ts';
+import { hintFor, listenerBytes } from '../../host/memory-plan.ts';
 import { type Reply, ReplyError } from '../../resp/reply.ts';
 import type { Hold } from '../../shard/hold.ts';
 import type { Session } from '../session.ts';
 import { type Kind, KINDS, type Listener, type Topic } from './topics.ts';
 
 const MESSAGE_WORDS = { channel: 'message', pattern: 'pmessage', shard: 'smessage' } as const;
-
-const costOf = (name: Buffer): number => SUBSCRIPTION_OVERHEAD_BYTES + name.length;
 
 /**
  * In RESP2 a subscribed client cannot tell a reply from a message, so most commands are refused, and PING is answered
@@ -59,9 +57,11 @@ export class Subscriber implements Listener {
 
   /** Throws `ReplyError` unless there is room for all of `names`. */
   checkRoom(names: readonly Buffer[]): void {
-    const neededBytes = names.reduce((sum, name) => sum + costOf(name), this.#session.services.broker.subscribedBytes);
-    if (neededBytes <= MAX_SUBSCRIBED_BYTES) return;
-    throw new ReplyError(`ERR the subscriptions of a member's clients may take ${MAX_SUBSCRIBED_BYTES} bytes`);
+    const { broker, limits } = this.#session.services;
+    if (names.reduce((sum, name) => sum + listenerBytes(name), broker.subscribedBytes) <= limits.requestBytes) return;
+    throw new ReplyError(
+      `ERR the subscriptions of a member's clients may take ${limits.requestBytes} bytes${hintFor(limits)}`,
+    );
   }
 
   add(kind: Kind, name: Buffer): void {
@@ -71,7 +71,7 @@ export class Subscriber implements Listener {
     topic.local.add(this);
     this.#topics[kind].add(topic);
     this.#changed.push(topic);
-    broker.subscribedBytes += costOf(name);
+    broker.subscribedBytes += listenerBytes(name);
   }
 
   remove(kind: Kind, name: Buffer): void {
@@ -80,7 +80,7 @@ export class Subscriber implements Listener {
     if (topic?.local.delete(this) !== true) return;
     this.#topics[kind].delete(topic);
     this.#changed.push(topic);
-    broker.subscribedBytes -= costOf(name);
+    broker.subscribedBytes -= listenerBytes(name);
   }
 
   /** Ends a series of `add` or `remove`. A reply that waits for the hold is true on every member once it is read. */
@@ -96,13 +96,9 @@ export class Subscriber implements Listener {
   }
 
   hear({ kind, name }: Topic, channel: Buffer, message: Buffer): void {
-    const { reply, client, services, id } = this.#session;
-    if (reply.heldBytes > MAX_UNREAD_PUSH_BYTES) {
-      services.host.log.warn(
-        { client: id, limitBytes: MAX_UNREAD_PUSH_BYTES },
-        'closing a subscriber that reads too slowly',
-      );
-      client.destroy();
+    const { reply, client, services } = this.#session;
+    if (reply.heldBytes > services.limits.unreadPushBytes) {
+      client.evict(`ERR the subscriber reads too slowly: it left over ${services.limits.unreadPushBytes} bytes unread`);
       return;
     }
     const wasMuted = client.replies.mute(false);
@@ -117,5 +113,6 @@ export class Subscriber implements Listener {
     }
     client.replies.mute(wasMuted);
     client.flushSoon();
+    client.charge();
   }
 }

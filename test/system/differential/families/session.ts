@@ -15,14 +15,7 @@ const channels = (g: Dice): Args => g.many(0, 3, () => g.element());
 const noMulti = (args: (g: Dice) => Args) => ({ args, outsideMulti: true });
 
 /** Both servers have these, with the same values. */
-const PARAMETERS = [
-  'databases',
-  'MAXMEMORY-POLICY',
-  'maxmemory',
-  'slowlog-max-len',
-  'slowlog-*',
-  'notify-keysp?ce-events',
-];
+const PARAMETERS = ['databases', 'MAXMEMORY-POLICY', 'slowlog-max-len', 'slowlog-*', 'notify-keysp?ce-events'];
 const withKeys = (g: Dice): Args =>
   g.pick<Args>(
     ['GET', g.key()],

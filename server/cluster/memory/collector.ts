@@ -1,0 +1,66 @@
+import type { Host } from '../../host/host.ts';
+
+/** Below this share of the limit, the runtime is left to collect when it likes. */
+const WATCHFUL_SHARE = 0.6;
+/** What is resident, and what is live after a collection, when the plan has failed. */
+const EXHAUSTED_RESIDENT_SHARE = 0.9;
+const EXHAUSTED_LIVE_SHARE = 0.8;
+const RECHECK_MS = 1000;
+
+/**
+ * Measures the process. The runtime knows nothing of the limit and lets dead buffers pile up, so near the limit this
+ * has them collected. It is also the last resort against whatever the plan does not count.
+ */
+export class Collector {
+  /** Set while nearly all the memory is in use even after a collection. */
+  exhausted = false;
+  collections = 0;
+  readonly #host: Pick<Host, 'clock' | 'log' | 'memory'>;
+  readonly #limitBytes: number;
+  /** The least that has been seen since the last collection, which frees buffers a little after it returns. */
+  #liveHeapBytes = 0;
+  #liveBufferBytes = 0;
+  #collectedMs = -Infinity;
+  #unmeasuredBytes = 0;
+
+  constructor(host: Pick<Host, 'clock' | 'log' | 'memory'>, limitBytes: number) {
+    this.#host = host;
+    this.#limitBytes = limitBytes;
+  }
+
+  /** One turn of the event loop can leave more garbage than there is room for, so a timer would be too late. */
+  note(allocatedBytes: number): void {
+    this.#unmeasuredBytes += allocatedBytes;
+    if (this.#unmeasuredBytes > this.#limitBytes / 64) this.measure();
+  }
+
+  measure(): void {
+    const { clock, memory } = this.#host;
+    const limitBytes = this.#limitBytes;
+    const { heapBytes, bufferBytes, residentBytes } = memory.usage();
+    this.#unmeasuredBytes = 0;
+    this.#liveHeapBytes = Math.min(this.#liveHeapBytes, heapBytes);
+    this.#liveBufferBytes = Math.min(this.#liveBufferBytes, bufferBytes);
+    const isCritical = residentBytes > EXHAUSTED_RESIDENT_SHARE * limitBytes;
+    const isLive = this.#liveHeapBytes + this.#liveBufferBytes > EXHAUSTED_LIVE_SHARE * limitBytes;
+    const isStale = clock.monotonicMs() - this.#collectedMs > RECHECK_MS;
+    // A verdict waits until the last collection has had time to free its buffers.
+    if (isStale || !isCritical || !isLive) this.#setExhausted(isCritical && isLive, residentBytes);
+
+    const hasGrown =
+      bufferBytes - this.#liveBufferBytes > limitBytes / 16 || heapBytes - this.#liveHeapBytes > limitBytes / 8;
+    if (residentBytes < WATCHFUL_SHARE * limitBytes || !(hasGrown || (this.exhausted && isStale))) return;
+    memory.collectGarbage();
+    this.collections++;
+    this.#collectedMs = clock.monotonicMs();
+    ({ heapBytes: this.#liveHeapBytes, bufferBytes: this.#liveBufferBytes } = memory.usage());
+  }
+
+  #setExhausted(exhausted: boolean, residentBytes: number): void {
+    if (exhausted === this.exhausted) return;
+    this.exhausted = exhausted;
+    const fields = { residentBytes, limitBytes: this.#limitBytes };
+    if (exhausted) this.#host.log.warn(fields, 'memory is nearly used up; new keys are refused');
+    else this.#host.log.info(fields, 'there is memory again');
+  }
+}
