@@ -3,8 +3,8 @@ import { ReplyError } from '../resp/reply.ts';
 import { type Incident, MAX_LOGGED_BYTES } from './incident-log.ts';
 import type { Denial, Permissions } from './permissions.ts';
 
-/** A script can be refused a million times, and only the first of them are reported. */
-const MAX_INCIDENTS = 128;
+/** A script can be refused a million times, and only the first of a job, or of a forwarded run, are reported. */
+export const MAX_INCIDENTS = 128;
 
 const CHANGED =
   'NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC call. ' +

@@ -32,7 +32,10 @@ export const SETTINGS = {
   port: setting(port, 6379, 'The port for Redis clients.'),
   httpPort: setting(port, 9121, 'The port for /metrics, /healthz and /readyz.'),
   passwordFile: optional(path, 'The passwords of the user `default`, one a line. It is read again when it changes.'),
-  adminPasswordFile: optional(path, 'The same for the user `admin`. With it, `default` may not run `FIRKIN` or `ACL`.'),
+  adminPasswordFile: optional(
+    path,
+    'The same for the user `admin`. With it, `default` may not run `FIRKIN` or manage users.',
+  ),
   protectedMode: setting(boolean, true, 'Without a password, serve only clients on loopback.'),
   maxClients: setting(integer(1, 1_000_000), 10_000, 'The most client connections that may be open at once.'),
   clusterAware: setting(boolean, false, 'Look like Redis Cluster, so that clients can go straight to each leader.'),

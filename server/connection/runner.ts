@@ -1,4 +1,4 @@
-import { Guard } from '../acl/guard.ts';
+import { Guard, MAX_INCIDENTS } from '../acl/guard.ts';
 import type { Incident } from '../acl/incident-log.ts';
 import type { Claims } from '../cluster/commit/claims.ts';
 import type { Work } from '../cluster/executor.ts';
@@ -117,8 +117,8 @@ export class Runner implements Work {
 
   #reportIncidents(): void {
     for (const incident of this.guard.incidents.splice(0)) {
-      if (this.#session === undefined) this.incidents.push(incident);
-      else this.#services.access.report(this.#session, incident);
+      if (this.#session !== undefined) this.#services.access.report(this.#session, incident);
+      else if (this.incidents.length < MAX_INCIDENTS) this.incidents.push(incident);
     }
   }
 

@@ -45,7 +45,7 @@ ${rows.join('\n')}
 - **\`advertise\`** defaults to \`bind\`, or to the machine's name if \`bind\` is every address, with the peer port.
   **\`announce\`** defaults to the same host with the client port.
 - **Relative paths** start from the working directory, also in the YAML file.
-- **The YAML file and the password file** are UTF-8, or UTF-16 with a byte-order mark, with any kind of line end. A
+- **The YAML file and the password files** are UTF-8, or UTF-16 with a byte-order mark, with any kind of line end. A
   password may hold spaces, but not at its start or end.
 
 \`firkin\` gives Node 32 threads for disk work, so that slow reads do not delay a sync. \`UV_THREADPOOL_SIZE\` overrides that.

@@ -108,17 +108,19 @@ export async function compareRules(redis: Side, firkin: Side, probes: Command[],
     const dryRuns = (user: string) => asked.map((command) => ['ACL', 'DRYRUN', user, ...command]);
     const verdicts = await both('admin', dryRuns('u'));
 
-    // Firkin's line of ACL LIST must make the same user in Redis.
-    const line = leavesOf(await firkin.call('ACL', 'LIST')).find((each) => each.startsWith('user u '))!;
-    const [made, ...ofCopy] = await redis.admin([
-      ['ACL', 'SETUSER', 'copy', 'reset', ...line.split(' ').slice(2)],
-      ...dryRuns('copy'),
-      ['ACL', 'DELUSER', 'copy'],
-    ]);
-    // As in Redis, `%RW~*` is listed as `~*`, which no other pattern may follow.
-    if (!made.text.includes('after the * pattern')) {
-      const raws = (frames: Frame[]) => frames.slice(0, verdicts.length).map(({ raw }) => raw);
-      expect([made.text, ...raws(ofCopy)], `ACL_SEED=${seed}: ${line}`).toEqual(['OK', ...raws(verdicts)]);
+    // Each server's line of ACL LIST must make the same user in the other.
+    const copyOf = async (side: Side) => {
+      const line = leavesOf(await side.call('ACL', 'LIST')).find((each) => each.startsWith('user u '))!;
+      return [['ACL', 'SETUSER', 'copy', ...line.split(' ').slice(2)], ...dryRuns('copy'), ['ACL', 'DELUSER', 'copy']];
+    };
+    if (round % 5 === 4) await both('admin', await copyOf(redis));
+    const copy = await copyOf(firkin);
+    // Both list `%RW~*` as `~*`, though only that matches the empty key and lets no other pattern follow.
+    const isAmbiguous = /[ (]~\* /.test(copy[0].join(' ')) && /%\w+~\*[ )]/.test(`${history.flat().join(' ')} `);
+    if (!isAmbiguous) {
+      const raws = (frames: Frame[]) => frames.map(({ raw }) => raw);
+      const expected = ['+OK\r\n', ...raws(verdicts), ':1\r\n'];
+      expect(raws(await redis.admin(copy)), `ACL_SEED=${seed}: ${show(copy[0])}`).toEqual(expected);
     }
 
     if (g.chance(0.7)) {

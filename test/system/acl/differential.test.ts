@@ -94,7 +94,7 @@ test.each([
   ['follower', 2],
 ] as const)('generated rules allow and refuse what they do in Redis: %s, RESP%i', async (subject, protocol) => {
   const sides = await Promise.all([newRedis(protocol), Side.at(ports[subject], protocol)]);
-  const seen = [...(await compareRules(...sides, probes, SEED + protocol, ROUNDS))].join('');
+  const seen = [...(await compareRules(...sides, probes, SEED, ROUNDS))].join('');
   const refusals = ["' command", "' key", "' channel", 'executing the script', 'option of SORT', 'WRONGPASS'];
   expect(refusals.filter((refusal) => !seen.includes(refusal))).toEqual([]);
 });
