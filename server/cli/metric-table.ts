@@ -1,34 +1,43 @@
 /**
- * Every metric of a member. docs/monitoring.md is generated from here. The values of a label come from a fixed list, from
- * the command table or from the shards' numbers, and never from a client.
+ * The metrics of a member, but for those of its process. docs/monitoring.md is generated from here. The values of a label
+ * come from a fixed list, from the command table or from the shards' numbers, and never from a client.
  */
 import { statfsSync } from 'node:fs';
 import type { MemberStatus, ShardStatus } from '../admin/status.ts';
 import { LATENCY_SAMPLING } from '../connection/latency.ts';
 import type { Services } from '../connection/services.ts';
-import type { Histogram } from '../host/histogram.ts';
 import { databaseCounts } from '../keyspace/databases.ts';
 import type { Shard } from '../shard/shard.ts';
 import { asHistogram, by, inBytes, inSeconds, labelled, type Metric, single, type Value } from './metric.ts';
-import { VERSION } from './version.ts';
+import type { TlsEndpoint, TlsEndpoints } from './tls-endpoints.ts';
 
-/** What there is to read even while the member loads. */
-export interface ProcessReadings {
-  readonly ready: boolean;
-  readonly loopDelayMs: Histogram;
+/** Those that are in use, each with its value of the label `listener`. */
+export type Listeners = readonly (readonly [string, TlsEndpoint])[];
+
+export function listenersOf({ client, peer }: Pick<TlsEndpoints, 'client' | 'peer'>): Listeners {
+  return Object.entries({ client, peer }).flatMap(([name, endpoint]) => (endpoint ? [[name, endpoint] as const] : []));
 }
 
-export const PROCESS_METRICS: readonly Metric<ProcessReadings>[] = [
-  by('version', 'build_info', 'Always 1.', () => ({ [VERSION]: 1 })),
-  single('ready', '1 if /readyz succeeds.', (p) => p.ready),
-  asHistogram(
-    single('event_loop_delay_seconds', 'How late a timer ran that is set ten times a second.', (p) => {
-      return inSeconds(p.loopDelayMs);
-    }),
+function ofListener(name: string, help: string, read: (endpoint: TlsEndpoint) => Value): Metric<Listeners> {
+  return labelled(name, ['listener'], help, (all) => all.map(([listener, endpoint]) => [[listener], read(endpoint)]));
+}
+
+export const TLS_METRICS: readonly Metric<Listeners>[] = [
+  labelled(
+    'certificate_expiry_timestamp_seconds',
+    ['listener', 'certificate'],
+    "When the client or the peer port's certificate (own) expires, and the last of the CAs that it trusts (ca).",
+    (listeners) =>
+      listeners.flatMap(([listener, { status }]) => {
+        const authoritiesMs = status.authorities.map(({ expiresMs }) => expiresMs);
+        return [
+          [[listener, 'own'], status.expiresMs / 1000],
+          [[listener, 'ca'], authoritiesMs.length > 0 ? Math.max(...authoritiesMs) / 1000 : undefined],
+        ] as const;
+      }),
   ),
-  single('event_loop_busy_seconds_total', 'Time for which the thread that runs commands was not idle.', () => {
-    return performance.eventLoopUtilization().active / 1000;
-  }),
+  ofListener('certificate_reload_failures_total', 'Changes to its files that were refused.', (l) => l.reloadFailures),
+  ofListener('tls_handshake_failures_total', 'Incoming handshakes that did not complete.', (l) => l.handshakeFailures),
 ];
 
 const CLIENTS: readonly Metric<Services>[] = [
@@ -70,6 +79,26 @@ const COMMANDS: readonly Metric<Services>[] = [
   single('expired_keys_total', 'Keys deleted at their deadline.', (s) => s.keyspace.counters.expiredKeys),
 ];
 
+const ACCESS: readonly Metric<Services>[] = [
+  single('auth_failures_total', 'Logins refused.', (s) => s.counters.accessDenials.auth),
+  by('reason', 'acl_denials_total', 'Commands refused to a user, for the command, a key or a channel.', (s) => {
+    const { command, key, channel } = s.counters.accessDenials;
+    return { command, key, channel };
+  }),
+];
+
+const MEMORY: readonly Metric<Services>[] = [
+  single('memory_limit_bytes', 'What the process may use: max-memory-bytes.', (s) => s.options.maxMemoryBytes),
+  single('key_memory_bytes', 'What the keys and the elements of collections take.', (s) => s.member.keyRoom.usedBytes),
+  single('key_memory_limit_bytes', 'The room for them on the voter with least.', (s) => s.member.keyRoom.limitBytes),
+  single('memory_full', '1 while new keys are refused for lack of memory.', ({ member }) => {
+    return member.keyRoom.full || member.meter.collector.exhausted;
+  }),
+  single('client_buffer_bytes', "What clients' requests and replies take.", (s) => s.clientBudget.usedBytes),
+  single('client_buffer_limit_bytes', 'The most that they may take.', (s) => s.clientBudget.limits.clientBytes),
+  single('evicted_clients_total', 'Clients closed to keep within that.', (s) => s.clientBudget.evictions),
+];
+
 const REPLICATION: readonly Metric<Services>[] = [
   single('linked_peers', 'Other members that there is a link to.', (s) => s.member.peers.linked().length),
   single('snapshots_sent_total', 'Snapshots delivered.', (s) => s.member.snapshotSender.counters.sent),
@@ -89,6 +118,7 @@ const STORAGE: readonly Metric<Services>[] = [
   asHistogram(
     single('wal_batch_bytes', 'What each sync made durable.', (s) => inBytes(s.member.set.wal?.counters.batchBytes)),
   ),
+  single('wal_durable', '1 if a write is synced before it is acknowledged.', (s) => s.options.sync === 'batch'),
   single('wal_entries_total', 'Entries written to the log.', (s) => s.member.set.wal?.counters.entries),
   single('wal_written_bytes_total', 'Bytes written to the log.', (s) => s.member.set.wal?.counters.writtenBytes),
   single('wal_size_bytes', 'The size of the log on disk.', (s) => s.member.set.wal?.sizeBytes),
@@ -106,6 +136,8 @@ const STORAGE: readonly Metric<Services>[] = [
 export const MEMBER_METRICS: Readonly<Record<string, readonly Metric<Services>[]>> = {
   Clients: CLIENTS,
   Commands: COMMANDS,
+  Access: ACCESS,
+  Memory: MEMORY,
   Replication: REPLICATION,
   Storage: STORAGE,
 };

@@ -60,7 +60,7 @@ export function inBytes(histogram: Histogram | undefined): Value {
   return histogram && { histogram, divisor: 1 };
 }
 
-/** prom-client cannot take a histogram that was counted elsewhere, and its own costs a hash of the labels a value. */
+/** Not prom-client, which cannot take a histogram that was counted elsewhere, and hashes the labels for each value. */
 export function exposition<Source>({ name, type, labels, help, read }: Metric<Source>, source: Source): string {
   let text = '';
   for (const [values, value] of read(source)) {

@@ -1,40 +1,33 @@
-import { collectDefaultMetrics, Registry } from 'prom-client';
 import type { Server } from '../connection/server.ts';
 import { DURATION_BOUNDS_MS, Histogram } from '../host/histogram.ts';
 import { exposition } from './metric.ts';
-import { MEMBER_METRICS, PROCESS_METRICS, SHARD_METRICS, shardReadings } from './metric-table.ts';
+import { PROCESS_METRICS, readDescriptors } from './metric-process.ts';
+import { type Listeners, MEMBER_METRICS, SHARD_METRICS, shardReadings, TLS_METRICS } from './metric-table.ts';
 
-/** Gauges of prom-client's whose names claim to be counters, which `promtool check metrics` rejects. */
-const MISNAMED = ['handles', 'requests', 'resources'].map((kind) => `nodejs_active_${kind}_total`);
-
-const LOOP_PROBE_MS = 100;
+/** The only work that metrics do between scrapes: a delay cannot be read afterwards. */
+const LOOP_PROBE_MS = 250;
 
 /** What /metrics serves. The server counts in plain numbers, which are read at each scrape. */
 export class Metrics {
-  /** Node's own `process_*` and `nodejs_*`. */
-  readonly #registry = new Registry();
-  /** Node's gauges of the delay start again with each scrape, so two scrapers would each see half of the stalls. */
+  readonly contentType = 'text/plain; version=0.0.4; charset=utf-8';
   readonly #loopDelayMs = new Histogram(DURATION_BOUNDS_MS);
   readonly #current: () => Server | undefined;
+  readonly #listeners: Listeners;
 
   /** `current` gives nothing while the member loads. */
-  constructor(current: () => Server | undefined) {
+  constructor(current: () => Server | undefined, listeners: Listeners) {
     this.#current = current;
-    collectDefaultMetrics({ register: this.#registry });
-    for (const name of MISNAMED) this.#registry.removeSingleMetric(name);
+    this.#listeners = listeners;
     this.#probeLoop();
   }
 
-  get contentType(): string {
-    return this.#registry.contentType;
-  }
-
   async render(): Promise<string> {
-    const parts = [await this.#registry.metrics()];
+    const descriptors = await readDescriptors();
     const server = this.#current();
     const status = server?.status();
-    const readings = { ready: status?.ready ?? false, loopDelayMs: this.#loopDelayMs };
-    for (const metric of PROCESS_METRICS) parts.push(exposition(metric, readings));
+    const readings = { ready: status?.ready ?? false, loopDelayMs: this.#loopDelayMs, descriptors };
+    const parts = PROCESS_METRICS.map((metric) => exposition(metric, readings));
+    for (const metric of TLS_METRICS) parts.push(exposition(metric, this.#listeners));
     if (server !== undefined && status !== undefined) {
       const shards = shardReadings(server.services, status);
       for (const metric of Object.values(MEMBER_METRICS).flat()) parts.push(exposition(metric, server.services));

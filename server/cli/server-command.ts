@@ -12,6 +12,7 @@ import { isWildcard, usableBind, whyNotListenable } from './bind-address.ts';
 import { serveHttp, type HttpSources } from './http-endpoints.ts';
 import { openLog } from './log.ts';
 import { memorySettings } from './memory-settings.ts';
+import { listenersOf } from './metric-table.ts';
 import { Metrics } from './metrics.ts';
 import { BuiltInPasswords } from './password-files.ts';
 import type { ResolvedSettings } from './resolve-settings.ts';
@@ -49,7 +50,7 @@ export async function runServer(resolved: ResolvedSettings): Promise<void> {
   for (const key of ['port', 'tlsPort'] as const) await checkPort(options.bind, key, options[key]);
   await checkPort(options.peerBind ?? options.bind, 'peerPort', options.peerPort);
 
-  const metrics = new Metrics(() => server);
+  const metrics = new Metrics(() => server, listenersOf(tls));
   const httpPort = await startHttp(host, options.bind, resolved, { status: () => server?.status(), metrics });
   host.log.info({ version: VERSION, dataDir: options.dataDir, sync: options.sync, httpPort }, 'starting');
   if (options.sync !== 'batch') host.log.warn({ sync: options.sync }, 'a power cut can lose acknowledged writes');

@@ -5,7 +5,7 @@ import { Metrics } from '../../server/cli/metrics.ts';
 
 test('/healthz is up while the member loads, and /readyz says what is missing', async () => {
   let status: object | undefined = undefined;
-  const sources = { status: () => status as MemberStatus, metrics: new Metrics(() => undefined) };
+  const sources = { status: () => status as MemberStatus, metrics: new Metrics(() => undefined, []) };
   const port = await serveHttp('127.0.0.1', 0, sources);
   const get = async (path: string, method = 'GET') => {
     const response = await fetch(`http://127.0.0.1:${port}${path}`, { method });

@@ -1,3 +1,5 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { cpus } from 'node:os';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { asHistogram, by, exposition, inSeconds, single } from '../../server/cli/metric.ts';
 import { LATENCY_SAMPLING } from '../../server/connection/latency.ts';
@@ -52,6 +54,22 @@ test("a label's value stays text, and a series without a value is left out", () 
   const metric = by('name', 'things_total', 'Things.', () => ({ 'a"} 1\nb\\': 2, absent: undefined }));
   expect(exposition(metric, undefined)).toMatch(/counter\nfirkin_things_total\{name="a\\"\} 1\\nb\\\\"\} 2\n$/);
 });
+
+test.runIf(process.platform === 'linux')(
+  "the process's own metrics agree with what the kernel says of it",
+  async () => {
+    const text = await (await leader.http('/metrics')).text();
+    const value = (name: string) => Number(new RegExp(`^process_${name} (.*)$`, 'm').exec(text)[1]);
+    const proc = `/proc/${leader.pid}`;
+    const residentBytes = 1024 * Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`${proc}/status`, 'utf8'))[1]);
+    expect(Math.abs(Math.log2(value('resident_memory_bytes') / residentBytes))).toBeLessThan(1);
+    expect(Math.abs(value('open_fds') - readdirSync(`${proc}/fd`).length)).toBeLessThan(8);
+    expect(value('max_fds')).toBeGreaterThan(value('open_fds'));
+    const ageSeconds = Date.now() / 1000 - value('start_time_seconds');
+    expect(ageSeconds).toSatisfy((age) => age > 0 && age < process.uptime() + 1);
+    expect(value('cpu_seconds_total')).toSatisfy((cpu) => cpu > 0.01 && cpu < (ageSeconds + 1) * cpus().length);
+  },
+);
 
 test.each(['leader', 'follower'])("a write's latency on the %s includes its commit", async (role) => {
   const member = role === 'leader' ? leader : follower;
