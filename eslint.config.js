@@ -33,7 +33,7 @@ export default defineConfig(
   // Node's globals are not declared for plain JavaScript.
   { files: ['**/*.{js,cjs}'], rules: { 'no-undef': 'off' } },
   {
-    files: ['server/**/*.ts', 'operator/**/*.ts'],
+    files: ['server/**/*.ts', 'operator/**/*.ts', 'monitoring/**/*.ts'],
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {

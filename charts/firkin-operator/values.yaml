@@ -21,6 +21,27 @@ crd:
 
 logLevel: info
 
+# See docs/monitoring.md. `auto` makes an object if the Prometheus operator's definition of its kind is installed.
+monitoring:
+  # For the PodMonitors and the PrometheusRule. kube-prometheus-stack selects them by `release: <its release's name>`.
+  labels: {}
+  podMonitors:
+    enabled: auto
+    interval: 15s
+  alerts:
+    enabled: auto
+    # The names of alerts to leave out.
+    disabled: []
+    # Where your people read docs/runbooks.md. Each alert then links to its own entry.
+    runbookUrl: ''
+  dashboards:
+    enabled: true
+    # By default, the release's.
+    namespace: ''
+    # What Grafana's sidecar looks for.
+    labels: { grafana_dashboard: '1' }
+    annotations: {}
+
 resources:
   requests: { cpu: 50m, memory: 192Mi }
   limits: { memory: 512Mi }
