@@ -1,12 +1,19 @@
-import { withAdmin, type AdminClient } from '../server/admin/client.ts';
+import type { AdminClient } from '../server/admin/client.ts';
 import type { KubernetesApi } from './kubernetes/api.ts';
 import type { Kind, ObjectName } from './kubernetes/objects.ts';
+import { restoreClaim } from './manifests/claim.ts';
+import { backupJob, restoreJob, type JobContext } from './manifests/jobs.ts';
 import { referenceTo } from './manifests/metadata.ts';
-import { newPasswordSecret } from './manifests/secret.ts';
+import { Members } from './members.ts';
 import type { Slot } from './observe/observation.ts';
 import type { Action } from './plan/step.ts';
-import type { FirkinCluster } from './resource/cluster.ts';
-import { claimName, CLIENT_PORT, poolName } from './resource/names.ts';
+import { claimName, jobName, poolName, RESTORE_ANNOTATION } from './resource/names.ts';
+import type { Keyring } from './secrets/keyring.ts';
+import { writeSecret } from './secrets/write.ts';
+
+export interface ActionContext extends JobContext {
+  readonly keyring: Keyring;
+}
 
 function seen<T>(value: T | undefined): T {
   if (value === undefined) throw new Error('invariant broken: a step names only what was observed');
@@ -14,20 +21,14 @@ function seen<T>(value: T | undefined): T {
 }
 
 /** Carries out one action, and decides nothing. */
-export async function act(
-  api: KubernetesApi,
-  cluster: FirkinCluster,
-  password: string | undefined,
-  action: Action,
-): Promise<unknown> {
+export async function act(api: KubernetesApi, context: ActionContext, action: Action): Promise<unknown> {
+  const { cluster, keyring, nowMs } = context;
   const named = (kind: Kind, name: string): ObjectName => ({ kind, namespace: cluster.metadata.namespace, name });
   const claimOf = (slot: Slot): ObjectName => named('PersistentVolumeClaim', claimName(slot.name));
   const tell = (slot: Slot, command: (client: AdminClient) => Promise<unknown>): Promise<unknown> =>
-    withAdmin({ host: seen(slot.pod?.ip), port: CLIENT_PORT, password }, command);
+    new Members(cluster.metadata, keyring).run(seen(slot.pod?.ip), command);
 
   switch (action.kind) {
-    case 'create-secret':
-      return api.create(newPasswordSecret(cluster));
     case 'apply':
       return api.apply(action.manifest);
     case 'delete-object':
@@ -50,6 +51,22 @@ export async function act(
       const owners = action.owned ? [...others, referenceTo(cluster)] : others;
       return api.merge(named(action.of, name), { metadata: { resourceVersion, ownerReferences: owners } });
     }
+    case 'create-claim':
+      return api.create(restoreClaim(cluster, action.slot.name));
+    case 'start-restore':
+      return api.create(restoreJob(context, seen(cluster.spec.restore), action.slot.name));
+    case 'finish-restore': {
+      const { resourceVersion } = seen(action.slot.volume).metadata;
+      const annotations = { [RESTORE_ANNOTATION]: action.id };
+      return api.merge(claimOf(action.slot), { metadata: { resourceVersion, annotations } });
+    }
+    case 'start-backup':
+      return api.create(backupJob(context, seen(cluster.spec.backup), action.slot.name));
+    case 'delete-job':
+      // The Job then keeps its name until its pod has gone.
+      return api.delete(named('Job', jobName(cluster.metadata, action.task)), action.uid, 'Foreground');
+    case 'record-backup':
+      return undefined;
     case 'init':
       return tell(action.slot, (client) => client.init());
     case 'add-member':
@@ -64,5 +81,7 @@ export async function act(
     }
     case 'compact':
       return action.slot && tell(action.slot, (client) => client.compact());
+    default:
+      return writeSecret(api, cluster, keyring, action, nowMs);
   }
 }

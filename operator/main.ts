@@ -52,7 +52,12 @@ async function run(flags: Flags): Promise<void> {
   // A container that restarts has the same name and process ID, and takes its lease back at once.
   const identity = `${hostname()}_${process.pid}`;
   const lease = new Lease(api, { namespace: flags.leaseNamespace, name: flags.leaseName, identity }, log);
-  const options = { namespace: flags.namespace, defaultImage: flags.image, watchNodes: flags.watchNodes };
+  const options = {
+    namespace: flags.namespace,
+    defaultImage: flags.image,
+    operatorNamespace: flags.leaseNamespace,
+    watchNodes: flags.watchNodes,
+  };
   log.info({ identity, ...options }, 'started');
   await lease.lead((term) => runController(api, options, { log, metrics }, term), stop.signal);
   http.close();
@@ -63,7 +68,7 @@ const program = new Command(OPERATOR)
   .description('Runs the FirkinCluster resources of a Kubernetes cluster.')
   .requiredOption('--image <image>', 'the image of members whose resource names none')
   .option('--namespace <name>', 'the one namespace to serve (default: all)')
-  .requiredOption('--lease-namespace <name>', 'the namespace of the Lease that elects one operator')
+  .requiredOption('--lease-namespace <name>', "the operator's own namespace, which holds the Lease that elects one")
   .option('--lease-name <name>', 'the name of that Lease', OPERATOR)
   .option('--no-watch-nodes', 'do not read nodes; leaders then leave a drained node only when their pod stops')
   .option('--kubeconfig <file>', "credentials (default: the pod's service account)")

@@ -26,12 +26,14 @@ export interface Telemetry {
 export class Reconciler {
   readonly #api: KubernetesApi;
   readonly #observer: Observer;
+  readonly #defaultImage: string;
   readonly #log: Logger;
   readonly #metrics: OperatorMetrics;
 
   constructor(api: KubernetesApi, options: ObserverOptions, { log, metrics }: Telemetry) {
     this.#api = api;
     this.#observer = new Observer(api, options);
+    this.#defaultImage = options.defaultImage;
     this.#log = log;
     this.#metrics = metrics;
   }
@@ -55,7 +57,7 @@ export class Reconciler {
     if (!stored || stored.metadata.deletionTimestamp !== undefined) return undefined;
     const cluster = clusterSchema.parse(stored);
     this.#metrics.setCluster(cluster);
-    const { observation, password } = await this.#observer.observe(cluster);
+    const { observation, keyring } = await this.#observer.observe(cluster);
     const view = new View(observation);
     const planned = plan(view);
     const { step } = planned;
@@ -64,7 +66,11 @@ export class Reconciler {
     let failure: string | undefined;
     if (step) {
       try {
-        await act(this.#api, cluster, password, step.action);
+        await act(
+          this.#api,
+          { cluster, keyring, defaultImage: this.#defaultImage, nowMs: observation.nowMs },
+          step.action,
+        );
         await this.#announce(cluster, 'Normal', step);
       } catch (error) {
         failure = `${step.message} failed: ${error instanceof Error ? error.message : String(error)}`;
@@ -123,7 +129,8 @@ export class Reconciler {
   }
 }
 
-function delayAfter({ step, waits }: Plan): number {
+function delayAfter({ step, unmet, waits }: Plan): number {
   if (step) return AFTER_STEP_MS;
-  return waits.length > 0 && !waits.some(({ stalled }) => stalled) ? WHILE_WAITING_MS : AT_REST_MS;
+  const blocked = waits.some((wait) => wait.stalled && unmet.includes(wait));
+  return !blocked && waits.some(({ stalled }) => !stalled) ? WHILE_WAITING_MS : AT_REST_MS;
 }

@@ -1,7 +1,10 @@
+import { tlsStatus } from './plan/certificates.ts';
 import { withProgress } from './plan/compaction.ts';
 import { votersIn } from './plan/groups.ts';
 import { outage } from './plan/health.ts';
+import { authStatus } from './plan/passwords.ts';
 import type { Plan } from './plan/plan.ts';
+import { restoredBackup } from './plan/restore.ts';
 import { names } from './plan/step.ts';
 import type { View } from './plan/view.ts';
 import { selectorText, type Pool } from './resource/names.ts';
@@ -30,8 +33,9 @@ function progressing(view: View, { step, waits }: Plan, failure: string | undefi
   return verdict(work !== undefined, work ?? { reason: 'Idle', message: 'There is nothing that the operator can do' });
 }
 
-function stalled({ waits }: Plan): Verdict {
-  const cause = waits.find((wait) => wait.stalled);
+function stalled({ unmet, waits }: Plan): Verdict {
+  const stalls = waits.filter((wait) => wait.stalled);
+  const cause = stalls.find((wait) => unmet.includes(wait)) ?? stalls.at(0);
   return verdict(cause !== undefined, cause ?? { reason: 'NotStalled', message: 'Nothing waits for a person' });
 }
 
@@ -70,6 +74,10 @@ export function statusOf(view: View, plan: Plan, failure: string | undefined): S
       version: slot.member?.version,
     })),
     compaction: action?.kind === 'compact' ? action.record : withProgress(view),
+    backup: action?.kind === 'record-backup' ? action.record : status.backup,
+    restoredBackup: restoredBackup(view),
+    auth: authStatus(view),
+    tls: tlsStatus(view),
     conditions,
   };
 }

@@ -93,7 +93,7 @@ export class KubernetesApi {
   async delete(
     object: ObjectName,
     uid: string,
-    propagationPolicy: 'Background' | 'Orphan' = 'Background',
+    propagationPolicy: 'Background' | 'Foreground' | 'Orphan' = 'Background',
   ): Promise<void> {
     await this.#json({ method: 'DELETE', path: pathOf(object), body: { preconditions: { uid }, propagationPolicy } });
   }

@@ -4,7 +4,9 @@ import { GROUP, PLURAL, VERSION } from '../resource/names.ts';
 const KINDS = {
   Event: ['v1', 'events'],
   FirkinCluster: [`${GROUP}/${VERSION}`, PLURAL],
+  Job: ['batch/v1', 'jobs'],
   Lease: ['coordination.k8s.io/v1', 'leases'],
+  NetworkPolicy: ['networking.k8s.io/v1', 'networkpolicies'],
   Node: ['v1', 'nodes'],
   PersistentVolumeClaim: ['v1', 'persistentvolumeclaims'],
   Pod: ['v1', 'pods'],
@@ -56,6 +58,7 @@ export interface Metadata {
   readonly uid: string;
   readonly resourceVersion: string;
   readonly generation?: number;
+  readonly creationTimestamp: string;
   readonly deletionTimestamp?: string;
   readonly labels?: Readonly<Record<string, string>>;
   readonly annotations?: Readonly<Record<string, string>>;

@@ -1,16 +1,17 @@
-import type { V1Container, V1EnvVar, V1ResourceRequirements } from '@kubernetes/client-node';
+import type { V1Container, V1EnvVar, V1ResourceRequirements, V1Volume } from '@kubernetes/client-node';
+import type { Wire } from '../kubernetes/objects.ts';
 import type { FirkinCluster } from '../resource/cluster.ts';
-import { CLIENT_PORT, CONTAINER, HTTP_PORT, PASSWORD_KEY, PEER_PORT, peerAddress, VOLUME } from '../resource/names.ts';
+import { CA_KEY, CLIENT_PORT, CONTAINER, HTTP_PORT, MEMBER_FILES, PEER_PORT } from '../resource/names.ts';
+import { peerAddress, secretName, TLS_PORT, VOLUME } from '../resource/names.ts';
 import { parseQuantity } from '../resource/quantity.ts';
 import type { Spec } from '../resource/spec.ts';
+import { baseContainer } from './pod.ts';
 
-export const SECRET_VOLUME = 'auth';
-const SECRET_DIR = '/etc/firkin/auth';
-const DATA_DIR = '/data';
-
-/** Shares of a member's memory. The rest is for the key directory, which is off the heap, and for buffers. */
-const HEAP_SHARE = 0.4;
-const CACHE_SHARE = 0.15;
+export const DATA_DIR = '/data';
+export const SECRET_VOLUME = 'secrets';
+export const SECRET_DIR = '/etc/firkin/secrets';
+const CLIENT_TLS_VOLUME = 'client-tls';
+const CLIENT_TLS_DIR = '/etc/firkin/client-tls';
 
 /** Covers the time until every node has taken the pod out of the Service, and until its leaders have been moved. */
 const PRE_STOP_SECONDS = 5;
@@ -25,9 +26,9 @@ function backstopRatio({ deadRatio }: Spec['compaction']): number {
 
 function environment({ metadata, spec }: FirkinCluster): V1EnvVar[] {
   const memory = spec.resources.limits?.memory ?? spec.resources.requests?.memory;
-  const memoryBytes = memory === undefined ? undefined : parseQuantity(memory);
+  const clientTlsDir = spec.tls.secretName === undefined ? SECRET_DIR : CLIENT_TLS_DIR;
   const settings = {
-    ...(memoryBytes && { 'cache-bytes': Math.floor(memoryBytes * CACHE_SHARE) }),
+    ...(memory !== undefined && { 'max-memory-bytes': Math.floor(parseQuantity(memory)) }),
     ...spec.settings,
     'data-dir': DATA_DIR,
     bind: '::',
@@ -35,14 +36,20 @@ function environment({ metadata, spec }: FirkinCluster): V1EnvVar[] {
     'http-port': HTTP_PORT,
     'peer-port': PEER_PORT,
     advertise: peerAddress(metadata, '$(POD_NAME)'),
-    'password-file': `${SECRET_DIR}/${PASSWORD_KEY}`,
+    'password-file': `${SECRET_DIR}/${MEMBER_FILES.passwords.default}`,
+    'admin-password-file': `${SECRET_DIR}/${MEMBER_FILES.passwords.admin}`,
+    'tls-port': TLS_PORT,
+    'tls-only': spec.tls.required,
+    'tls-cert-file': `${clientTlsDir}/${MEMBER_FILES.client.cert}`,
+    'tls-key-file': `${clientTlsDir}/${MEMBER_FILES.client.key}`,
+    'peer-cert-file': `${SECRET_DIR}/${MEMBER_FILES.peer.cert}`,
+    'peer-key-file': `${SECRET_DIR}/${MEMBER_FILES.peer.key}`,
+    'peer-ca-file': `${SECRET_DIR}/${CA_KEY}`,
     shards: spec.shards,
     'compaction-dead-ratio': backstopRatio(spec.compaction),
   };
-  const heapMebibytes = memoryBytes && Math.floor((memoryBytes * HEAP_SHARE) / 2 ** 20);
   return [
     { name: 'POD_NAME', valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: 'metadata.name' } } },
-    ...(heapMebibytes ? [{ name: 'NODE_OPTIONS', value: `--max-old-space-size=${heapMebibytes}` }] : []),
     ...Object.entries(settings).map(([name, value]) => ({
       name: `FIRKIN_${name.toUpperCase().replaceAll('-', '_')}`,
       value: String(value),
@@ -50,16 +57,25 @@ function environment({ metadata, spec }: FirkinCluster): V1EnvVar[] {
   ];
 }
 
+/** Whole Secrets and no subPath, which the kubelet would never update. */
+export function secretVolumes({ metadata, spec }: FirkinCluster): Wire<V1Volume>[] {
+  const own = spec.tls.secretName;
+  return [
+    { name: SECRET_VOLUME, secret: { secretName: secretName(metadata, 'members') } },
+    ...(own === undefined ? [] : [{ name: CLIENT_TLS_VOLUME, secret: { secretName: own } }]),
+  ];
+}
+
 export function memberContainer(cluster: FirkinCluster, defaultImage: string): V1Container {
-  const { image = defaultImage, imagePullPolicy, resources } = cluster.spec;
+  const { resources, tls } = cluster.spec;
   return {
+    ...baseContainer(cluster.spec, defaultImage),
     name: CONTAINER,
-    image,
-    imagePullPolicy,
     args: ['server'],
     env: environment(cluster),
     ports: [
       { name: 'redis', protocol: 'TCP', containerPort: CLIENT_PORT },
+      { name: 'redis-tls', protocol: 'TCP', containerPort: TLS_PORT },
       { name: 'peer', protocol: 'TCP', containerPort: PEER_PORT },
       { name: 'http', protocol: 'TCP', containerPort: HTTP_PORT },
     ],
@@ -68,6 +84,7 @@ export function memberContainer(cluster: FirkinCluster, defaultImage: string): V
     volumeMounts: [
       { name: VOLUME, mountPath: DATA_DIR },
       { name: SECRET_VOLUME, mountPath: SECRET_DIR, readOnly: true },
+      ...(tls.secretName === undefined ? [] : [{ name: CLIENT_TLS_VOLUME, mountPath: CLIENT_TLS_DIR, readOnly: true }]),
     ],
     // An election must not take every pod out of the Service: commands wait one out.
     readinessProbe: {
@@ -83,8 +100,5 @@ export function memberContainer(cluster: FirkinCluster, defaultImage: string): V
       failureThreshold: 9,
     },
     lifecycle: { preStop: { sleep: { seconds: PRE_STOP_SECONDS } } },
-    // The last lines of the log then reach the resource's status when a member cannot start.
-    terminationMessagePolicy: 'FallbackToLogsOnError',
-    securityContext: { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ['ALL'] } },
   };
 }

@@ -1,7 +1,7 @@
 import type { V1ServiceSpec } from '@kubernetes/client-node';
 import type { Manifest } from '../kubernetes/objects.ts';
 import type { FirkinCluster } from '../resource/cluster.ts';
-import { CLIENT_PORT, PEER_PORT, peersName, poolName, selectorLabels, type Pool } from '../resource/names.ts';
+import { CLIENT_PORT, PEER_PORT, peersName, poolName, selectorLabels, TLS_PORT, type Pool } from '../resource/names.ts';
 import { ownedMetadata } from './metadata.ts';
 
 export function clientService(cluster: FirkinCluster, pool: Pool): Manifest {
@@ -12,7 +12,12 @@ export function clientService(cluster: FirkinCluster, pool: Pool): Manifest {
     spec: {
       type,
       selector: selectorLabels(cluster.metadata, pool),
-      ports: [{ name: 'redis', protocol: 'TCP', port: CLIENT_PORT, targetPort: 'redis' }],
+      ports: [
+        ...(cluster.spec.tls.required
+          ? []
+          : [{ name: 'redis', protocol: 'TCP', port: CLIENT_PORT, targetPort: 'redis' }]),
+        { name: 'redis-tls', protocol: 'TCP', port: TLS_PORT, targetPort: 'redis-tls' },
+      ],
     } satisfies V1ServiceSpec,
   };
 }

@@ -1,22 +1,14 @@
 import type { V1PodSpec, V1StatefulSetSpec } from '@kubernetes/client-node';
 import type { Manifest, Wire } from '../kubernetes/objects.ts';
 import type { FirkinCluster } from '../resource/cluster.ts';
-import { peersName, poolName, secretName, selectorLabels, VOLUME, type Pool } from '../resource/names.ts';
-import { memberContainer, SECRET_VOLUME } from './member-container.ts';
+import { peersName, poolName, selectorLabels, VOLUME, type Pool } from '../resource/names.ts';
+import { claimSpec } from './claim.ts';
+import { memberContainer, secretVolumes } from './member-container.ts';
 import { labelsOf, ownedMetadata } from './metadata.ts';
-
-/** 1000 is the image's user. */
-const SECURITY_CONTEXT = {
-  runAsNonRoot: true,
-  runAsUser: 1000,
-  runAsGroup: 1000,
-  fsGroup: 1000,
-  fsGroupChangePolicy: 'OnRootMismatch',
-  seccompProfile: { type: 'RuntimeDefault' },
-};
+import { basePod } from './pod.ts';
 
 function podSpec(cluster: FirkinCluster, pool: Pool, defaultImage: string): Wire<V1PodSpec> {
-  const { pod, imagePullSecrets } = cluster.spec;
+  const { pod } = cluster.spec;
   const spread = ['kubernetes.io/hostname', 'topology.kubernetes.io/zone'].map((topologyKey) => ({
     topologyKey,
     maxSkew: 1,
@@ -29,24 +21,17 @@ function podSpec(cluster: FirkinCluster, pool: Pool, defaultImage: string): Wire
     preferredDuringSchedulingIgnoredDuringExecution: [{ weight: 100, podAffinityTerm: apart }],
   };
   return {
+    ...basePod(cluster.spec),
     containers: [memberContainer(cluster, defaultImage)],
-    volumes: [{ name: SECRET_VOLUME, secret: { secretName: secretName(cluster.metadata) } }],
-    // A Service named firkin would otherwise set FIRKIN_PORT to a URL.
-    enableServiceLinks: false,
-    automountServiceAccountToken: false,
+    volumes: secretVolumes(cluster),
     terminationGracePeriodSeconds: 60,
-    imagePullSecrets,
-    nodeSelector: pod.nodeSelector,
-    tolerations: pod.tolerations,
     affinity: { podAntiAffinity, ...pod.affinity },
     topologySpreadConstraints: (pod.topologySpreadConstraints as typeof spread | undefined) ?? spread,
-    priorityClassName: pod.priorityClassName,
-    securityContext: pod.securityContext ?? SECURITY_CONTEXT,
   };
 }
 
 export function statefulSet(cluster: FirkinCluster, pool: Pool, replicas: number, defaultImage: string): Manifest {
-  const { pod, storage } = cluster.spec;
+  const { pod } = cluster.spec;
   return {
     kind: 'StatefulSet',
     metadata: ownedMetadata(cluster, poolName(cluster.metadata, pool), pool),
@@ -61,16 +46,7 @@ export function statefulSet(cluster: FirkinCluster, pool: Pool, replicas: number
         metadata: { labels: { ...pod.labels, ...labelsOf(cluster, pool) }, annotations: pod.annotations },
         spec: podSpec(cluster, pool, defaultImage),
       },
-      volumeClaimTemplates: [
-        {
-          metadata: { name: VOLUME },
-          spec: {
-            accessModes: ['ReadWriteOnce'],
-            storageClassName: storage.storageClassName,
-            resources: { requests: { storage: storage.size } },
-          },
-        },
-      ],
+      volumeClaimTemplates: [{ metadata: { name: VOLUME }, spec: claimSpec(cluster) }],
     } satisfies Wire<V1StatefulSetSpec>,
   };
 }

@@ -1,14 +1,15 @@
 import type { MemberStatus } from '../../server/admin/status.ts';
 import type { Manifest, Metadata } from '../kubernetes/objects.ts';
 import { wantedPods, type FirkinCluster } from '../resource/cluster.ts';
-import type { Pool } from '../resource/names.ts';
+import type { Pool, Task, User } from '../resource/names.ts';
+import type { JobResult } from './jobs.ts';
 
 /** All that the planner knows. It is read afresh for each step. */
 export interface Observation {
   readonly cluster: FirkinCluster;
   readonly nowMs: number;
-  /** The password's Secret. */
-  readonly secret: Metadata | undefined;
+  readonly secrets: ObservedSecrets;
+  readonly jobs: Readonly<Record<Task, ObservedJob | undefined>>;
   /** The objects that are not as they should be. */
   readonly drifts: readonly Drift[];
   /** A pool has none while its StatefulSet is missing, on its way out, or someone else's. */
@@ -43,10 +44,13 @@ export interface Slot {
   readonly member: MemberStatus | undefined;
   /** Why a running pod gave no answer. */
   readonly silence: string | undefined;
+  /** The users whose new passwords a member that answers does not accept yet. */
+  readonly refuses: readonly User[];
 }
 
 export interface ObservedPod {
   readonly uid: string;
+  readonly createdMs: number;
   readonly ip: string | undefined;
   /** Since when its process has run, if it does. */
   readonly runningSinceMs: number | undefined;
@@ -65,6 +69,79 @@ export interface ObservedVolume {
   readonly terminating: boolean;
   /** `due` if it is bound and smaller than the spec says. */
   readonly growth: 'none' | 'due' | { readonly refusal: string };
+}
+
+/** It holds no password and no key. */
+export interface ObservedSecrets {
+  /** Those that the operator made. */
+  readonly generated: readonly Metadata[];
+  /** The name of one that the operator must write, and that is someone else's. */
+  readonly foreign: string | undefined;
+  readonly hasMemberFiles: boolean;
+  readonly passwords: Readonly<Record<User, ObservedPasswords>>;
+  readonly certificates: ObservedCertificates;
+  /** What is wrong with the Secret of the user's own certificate. */
+  readonly clientTlsProblem: string | undefined;
+}
+
+/**
+ * A password is `new` until every member is seen to accept it, and then `current`. One that is no longer wanted is `old`
+ * until none is new, and then has the time at which that was seen, from which its grace runs.
+ */
+export type PasswordState = 'new' | 'current' | 'old' | number;
+
+export interface ObservedPasswords {
+  /** The Secret that says which passwords are wanted, its resourceVersion if it exists, and why it cannot be used. */
+  readonly secretName: string;
+  readonly version: string | undefined;
+  readonly problem: string | undefined;
+  /** Whether the members' Secret has yet to follow it. */
+  readonly changed: boolean;
+  /** Of each password in the members' Secret. */
+  readonly states: readonly PasswordState[];
+}
+
+export interface ObservedAuthority {
+  readonly fingerprint: string;
+  readonly renewAtMs: number;
+  readonly expiresMs: number;
+  /** The value in `spec.tls.renew` that it answers. */
+  readonly request: string | undefined;
+}
+
+/** The peers' certificate. That for clients is always issued with it. */
+export interface ObservedLeaf extends ObservedAuthority {
+  /** Whether the newest CA issued it. */
+  readonly fromAuthority: boolean;
+  /** Those in the certificate for clients, with commas between them. */
+  readonly names: string;
+}
+
+export interface ObservedCertificates {
+  /** The newest CA, which is the only one whose key is kept. */
+  readonly authority: ObservedAuthority | undefined;
+  readonly leaf: ObservedLeaf | undefined;
+  /** The fingerprints of the CAs in the members' Secret, and of those that applications are given. */
+  readonly trusted: readonly string[];
+  readonly published: readonly string[];
+  readonly publishedAtMs: number;
+}
+
+export type JobState =
+  /** `recorded` is a backup whose outcome is in the status. */
+  | { readonly is: 'starting' | 'running' | 'recorded' | 'terminating' | 'foreign' }
+  | { readonly is: 'stuck' | 'failed'; readonly cause: string }
+  | { readonly is: 'succeeded'; readonly result: JobResult };
+
+export interface ObservedJob {
+  readonly uid: string;
+  readonly createdAt: string;
+  /** Of the spec that it was made from. */
+  readonly generation: number;
+  /** Of a backup: the request that it answers, and the pod that it reads. */
+  readonly request: string | undefined;
+  readonly source: string;
+  readonly state: JobState;
 }
 
 /** The replicas that run every pod that is wanted, and every volume that may hold a member. */

@@ -1,24 +1,30 @@
-import type { V1PersistentVolumeClaim, V1Pod, V1Secret, V1StatefulSet } from '@kubernetes/client-node';
-import { AdminError, withAdmin } from '../../server/admin/client.ts';
+import type { V1PersistentVolumeClaim, V1Pod, V1StatefulSet } from '@kubernetes/client-node';
+import { AdminError } from '../../server/admin/client.ts';
 import type { KubernetesApi } from '../kubernetes/api.ts';
 import { nameOf, type Manifest, type Stored } from '../kubernetes/objects.ts';
 import { disruptionBudget } from '../manifests/disruption-budget.ts';
+import { networkPolicy } from '../manifests/network-policy.ts';
 import { clientService, peersService } from '../manifests/services.ts';
 import { statefulSet } from '../manifests/stateful-set.ts';
+import { Members } from '../members.ts';
 import { wantedPods, type FirkinCluster } from '../resource/cluster.ts';
-import { claimName, CLIENT_PORT, PASSWORD_KEY, peerAddress, poolName, POOLS } from '../resource/names.ts';
-import { secretName, selectorText, type Pool } from '../resource/names.ts';
+import { claimName, peerAddress, poolName, POOLS, selectorText, type Pool } from '../resource/names.ts';
 import { parseQuantity } from '../resource/quantity.ts';
+import { readKeyring, type Keyring } from '../secrets/keyring.ts';
 import { belongsTo, DriftCheck, tryDryRun } from './drift.ts';
+import { observeJob } from './jobs.ts';
 import { replicasToRunAll } from './observation.ts';
 import type { Drift, Observation, ObservedSet, ObservedVolume, Slot } from './observation.ts';
 import { observePod } from './pods.ts';
+import { observeSecrets } from './secrets.ts';
 
 const STATUS_TIMEOUT_MS = 3_000;
 export const CORDONED = { fieldSelector: 'spec.unschedulable=true' };
 
 export interface ObserverOptions {
   readonly defaultImage: string;
+  /** Where the operator's pods run, for a NetworkPolicy to let them in. */
+  readonly operatorNamespace: string;
   /** Whether the operator may read nodes, to see which are cordoned. */
   readonly watchNodes: boolean;
 }
@@ -27,7 +33,7 @@ export interface ObserverOptions {
 interface Inventory {
   readonly cluster: FirkinCluster;
   readonly nowMs: number;
-  readonly password: string | undefined;
+  readonly members: Members | undefined;
   readonly pods: readonly Stored<V1Pod>[];
   readonly claims: readonly Stored<V1PersistentVolumeClaim>[];
   readonly cordonedNodes: ReadonlySet<string>;
@@ -51,31 +57,35 @@ export class Observer {
     this.#driftCheck = new DriftCheck(api);
   }
 
-  /** The password is kept out of the observation, so that nothing made from one can hold it. */
-  async observe(cluster: FirkinCluster): Promise<{ observation: Observation; password: string | undefined }> {
-    const { namespace } = cluster.metadata;
-    const selected = { labelSelector: selectorText(cluster.metadata) };
-    const [secret, pods, claims, nodes, ...sharedDrifts] = await Promise.all([
-      this.#api.get<Stored<V1Secret>>({ kind: 'Secret', namespace, name: secretName(cluster.metadata) }),
+  async observe(cluster: FirkinCluster): Promise<{ observation: Observation; keyring: Keyring }> {
+    const { metadata, spec, status } = cluster;
+    const { namespace } = metadata;
+    const selected = { labelSelector: selectorText(metadata) };
+    const [keyring, backup, restore, pods, claims, nodes, ...sharedDrifts] = await Promise.all([
+      readKeyring(this.#api, cluster),
+      spec.backup && observeJob(this.#api, cluster, 'backup'),
+      status.clusterId === undefined ? observeJob(this.#api, cluster, 'restore') : undefined,
       this.#api.list<Stored<V1Pod>>({ kind: 'Pod', namespace }, selected),
       this.#api.list<Stored<V1PersistentVolumeClaim>>({ kind: 'PersistentVolumeClaim', namespace }, selected),
       this.#options.watchNodes ? this.#api.list({ kind: 'Node' }, { ...CORDONED, resourceVersion: '0' }) : [],
+      this.#driftOf(cluster, networkPolicy(cluster, this.#options.operatorNamespace), spec.networkPolicy.enabled),
       this.#driftOf(cluster, peersService(cluster)),
       this.#driftOf(cluster, disruptionBudget(cluster)),
     ]);
-    const password = secret && passwordIn(secret);
-    const cordonedNodes = new Set(nodes.map(({ metadata }) => metadata.name));
-    const inventory = { cluster, nowMs: Date.now(), password, pods, claims, cordonedNodes };
+    const members = keyring.members && new Members(metadata, keyring, { timeoutMs: STATUS_TIMEOUT_MS });
+    const cordonedNodes = new Set(nodes.map((node) => node.metadata.name));
+    const inventory = { cluster, nowMs: Date.now(), members, pods, claims, cordonedNodes };
     const [voters, readers] = await Promise.all(POOLS.map((pool) => this.#observePool(inventory, pool)));
     const observation = {
       cluster,
       nowMs: inventory.nowMs,
-      secret: secret?.metadata,
+      secrets: observeSecrets(cluster, keyring),
+      jobs: { backup, restore },
       drifts: [...sharedDrifts, ...voters.drifts, ...readers.drifts].filter((drift) => drift !== undefined),
       sets: { ...(voters.set && { voters: voters.set }), ...(readers.set && { readers: readers.set }) },
       slots: [...voters.slots, ...readers.slots],
     };
-    return { observation, password };
+    return { observation, keyring };
   }
 
   async #observePool(inventory: Inventory, pool: Pool): Promise<ObservedPool> {
@@ -128,7 +138,7 @@ export class Observer {
     const pod = livePod && observePod(livePod, { revision, cordonedNodes, nowMs });
     const [volume, answer] = await Promise.all([
       claim && this.#observeVolume(cluster, claim),
-      ask(pod?.ip, address, inventory.password),
+      ask(inventory.members, pod?.ip, address),
     ]);
     return { name, pool, ordinal, address, pod, volume, ...answer };
   }
@@ -173,12 +183,6 @@ export class Observer {
   }
 }
 
-/** The server, too, ignores a byte-order mark and line ends. */
-function passwordIn(secret: Stored<V1Secret>): string | undefined {
-  const encoded = secret.data?.[PASSWORD_KEY];
-  return encoded && Buffer.from(encoded, 'base64').toString().trim();
-}
-
 /** One more than the highest N for which an object is named `prefix-N`. */
 function ordinalsIn(objects: readonly Stored<object>[], prefix: string): number {
   const pattern = new RegExp(`^${prefix}-([0-9]{1,2})$`);
@@ -195,19 +199,19 @@ function isOutgrown({ spec: { storage } }: FirkinCluster, set: Stored<V1Stateful
 
 /** It asks by IP address, which needs no DNS, and checks that the address has not passed to another pod. */
 async function ask(
+  members: Members | undefined,
   host: string | undefined,
   address: string,
-  password: string | undefined,
-): Promise<Pick<Slot, 'member' | 'silence'>> {
-  if (host === undefined) return { member: undefined, silence: undefined };
-  if (password === undefined) return { member: undefined, silence: `the Secret holds no ${PASSWORD_KEY}` };
+): Promise<Pick<Slot, 'member' | 'silence' | 'refuses'>> {
+  const silent = (silence?: string): Awaited<ReturnType<typeof ask>> => ({ member: undefined, silence, refuses: [] });
+  if (host === undefined) return silent();
+  if (!members) return silent("the members' Secret is missing");
   try {
-    const target = { host, port: CLIENT_PORT, password, timeoutMs: STATUS_TIMEOUT_MS };
-    const member = await withAdmin(target, (client) => client.status());
-    if (member.address === address) return { member, silence: undefined };
-    return { member: undefined, silence: 'another member answers at its address' };
+    const member = await members.run(host, (client) => client.status());
+    if (member.address !== address) return silent('another member answers at its address');
+    return { member, silence: undefined, refuses: await members.lagging(host) };
   } catch (error) {
     if (!(error instanceof AdminError)) throw error;
-    return { member: undefined, silence: error.replied ? error.message : error.code };
+    return silent(error.replied ? error.message : error.code);
   }
 }

@@ -7,9 +7,13 @@ import type { ObservedPod } from './observation.ts';
 const STARTING = ['ContainerCreating', 'PodInitializing'];
 /** A new pod may be unschedulable for a moment, while its volume is made or its predecessor leaves. */
 const SCHEDULING_GRACE_MS = 30_000;
-const MAX_PROBLEM_LENGTH = 400;
+export const MAX_PROBLEM_LENGTH = 400;
 
-function problemOf({ status }: Stored<V1Pod>, nowMs: number): string | undefined {
+export function problemOf(pod: Stored<V1Pod>, nowMs: number): string | undefined {
+  return findProblem(pod, nowMs)?.slice(0, MAX_PROBLEM_LENGTH);
+}
+
+function findProblem({ status }: Stored<V1Pod>, nowMs: number): string | undefined {
   const scheduled = status?.conditions?.find(({ type }) => type === 'PodScheduled');
   if (scheduled?.status === 'False' && nowMs - Date.parse(scheduled.lastTransitionTime ?? '') > SCHEDULING_GRACE_MS) {
     return `it cannot be scheduled: ${scheduled.message ?? 'no reason is given'}`;
@@ -39,12 +43,13 @@ export function observePod(pod: Stored<V1Pod>, { revision, cordonedNodes, nowMs 
   const terminating = pod.metadata.deletionTimestamp !== undefined;
   return {
     uid: pod.metadata.uid,
+    createdMs: Date.parse(pod.metadata.creationTimestamp),
     ip: pod.status?.podIP,
     runningSinceMs: running && Date.parse(running.startedAt ?? ''),
     terminating,
     outdated: revision !== undefined && pod.metadata.labels?.['controller-revision-hash'] !== revision,
     cordoned: cordonedNodes.has(pod.spec?.nodeName ?? ''),
     readySinceMs: ready && Date.parse(ready.lastTransitionTime ?? ''),
-    problem: terminating ? undefined : problemOf(pod, nowMs)?.slice(0, MAX_PROBLEM_LENGTH),
+    problem: terminating ? undefined : problemOf(pod, nowMs),
   };
 }

@@ -1,3 +1,4 @@
+import { restore } from './restore.ts';
 import { names, stall, step, wait, type Rule } from './step.ts';
 
 /**
@@ -5,7 +6,7 @@ import { names, stall, step, wait, type Rule } from './step.ts';
  * every pod that is wanted, and every volume that exists, has just answered that it is blank. Silence proves nothing.
  */
 export const formCluster: Rule = (view) => {
-  if (view.clusterId !== undefined) return undefined;
+  if (view.clusterId !== undefined || restore(view)) return undefined;
   const slots = view.slots.filter((slot) => view.wanted(slot) || slot.volume || slot.pod);
   const formed = slots.filter(({ member }) => member?.clusterId);
   if (new Set(formed.map(({ member }) => member?.clusterId)).size > 1) {
@@ -23,6 +24,14 @@ export const formCluster: Rule = (view) => {
     return wait(
       'Forming',
       `Waiting for ${names(unproven)}: a cluster is started only when every volume is known to be empty`,
+    );
+  }
+  if (view.cluster.spec.restore) {
+    const wayOut =
+      'Delete this resource and its claims and apply it again, or remove spec.restore for an empty cluster';
+    return stall(
+      'RestoreFailed',
+      `Every volume is empty, and a backup is restored only where there is none. ${wayOut}`,
     );
   }
   const [slot] = slots;

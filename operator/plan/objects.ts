@@ -1,12 +1,7 @@
 import { nameOf } from '../kubernetes/objects.ts';
 import type { Drift } from '../observe/observation.ts';
-import { secretName } from '../resource/names.ts';
+import { restore } from './restore.ts';
 import { stall, step, wait, type Rule, type Step, type Wait } from './step.ts';
-
-export const createSecret: Rule = ({ observation, cluster }) => {
-  if (observation.secret) return undefined;
-  return step('Configuring', `Creating the Secret ${secretName(cluster.metadata)}`, { kind: 'create-secret' });
-};
 
 function mend(drift: Drift): Step | Wait {
   const { manifest } = drift;
@@ -36,7 +31,10 @@ function mend(drift: Drift): Step | Wait {
   }
 }
 
-export const mendObjects: Rule = ({ observation }) => {
-  const remedies = observation.drifts.map(mend);
+export const mendObjects: Rule = (view) => {
+  const { drifts, secrets } = view.observation;
+  // No pod may take a volume that is being restored, and none could start without its Secrets.
+  const early = restore(view) !== undefined || !secrets.hasMemberFiles || secrets.clientTlsProblem !== undefined;
+  const remedies = drifts.filter(({ manifest }) => !early || manifest.kind !== 'StatefulSet').map(mend);
   return remedies.find((remedy) => 'action' in remedy) ?? remedies.at(0);
 };

@@ -1,20 +1,29 @@
+import { backUp } from './backup.ts';
+import { renewCertificates } from './certificates.ts';
 import { compact } from './compaction.ts';
 import { formCluster } from './formation.ts';
 import { outage, reportMembers } from './health.ts';
 import { evacuateLeaders, placeLeaders } from './leadership.ts';
 import { addMembers, removeDeadMembers, removeHealthyMembers } from './membership.ts';
-import { createSecret, mendObjects } from './objects.ts';
+import { mendObjects } from './objects.ts';
+import { rotatePassword } from './passwords.ts';
 import { addPods, retire } from './pods.ts';
+import { restore } from './restore.ts';
 import { restartHealthyPods, restartSickPods } from './rollout.ts';
+import { createSecrets } from './secrets.ts';
 import type { Rule, Step, Wait } from './step.ts';
 import type { View } from './view.ts';
 import { growVolumes, setOwners } from './volumes.ts';
 
+/** These leave a cluster ready. They come first all the same: with expired certificates every other step would fail. */
+const CREDENTIALS: readonly Rule[] = [renewCertificates, rotatePassword('admin'), rotatePassword('default')];
+
 /** What a cluster needs in order to be ready, most urgent first. */
 const ESSENTIALS: readonly Rule[] = [
   outage,
-  createSecret,
+  createSecrets,
   mendObjects,
+  restore,
   setOwners,
   growVolumes,
   evacuateLeaders,
@@ -30,7 +39,7 @@ const ESSENTIALS: readonly Rule[] = [
 ];
 
 /** What a ready cluster does besides. */
-const UPKEEP: readonly Rule[] = [placeLeaders, compact];
+const UPKEEP: readonly Rule[] = [placeLeaders, compact, backUp];
 
 export interface Plan {
   /** The one thing to do now. */
@@ -44,7 +53,7 @@ export interface Plan {
 export function plan(view: View): Plan {
   const run = (rules: readonly Rule[]): (Step | Wait)[] => rules.flatMap((rule) => rule(view) ?? []);
   const unmet = run(ESSENTIALS);
-  const findings = [...unmet, ...run(UPKEEP)];
+  const findings = [...run(CREDENTIALS), ...unmet, ...run(UPKEEP)];
   return {
     step: view.cluster.spec.paused ? undefined : findings.find((finding) => 'action' in finding),
     unmet,

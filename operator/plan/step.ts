@@ -1,13 +1,27 @@
 import type { MemberRole } from '../../server/admin/status.ts';
 import type { Manifest, Metadata, ObjectName } from '../kubernetes/objects.ts';
 import type { Slot } from '../observe/observation.ts';
-import type { Pool } from '../resource/names.ts';
-import type { Compaction } from '../resource/status.ts';
+import type { Pool, Task, User } from '../resource/names.ts';
+import type { BackupStatus, Compaction } from '../resource/status.ts';
 import type { View } from './view.ts';
+
+export type PasswordChange =
+  | { readonly kind: 'add-password' | 'confirm-password'; readonly user: User }
+  /** Drops those whose successors every member accepted by this time. */
+  | { readonly kind: 'drop-password'; readonly user: User; readonly replacedByMs: number };
+
+/** It names no password and no key: those are made, or read from the keyring, as it is carried out. */
+export type SecretChange =
+  | PasswordChange
+  | { readonly kind: 'generate-password'; readonly user: User }
+  /** `confirmed` if there is no pod, which could have other passwords. */
+  | { readonly kind: 'create-member-files'; readonly confirmed: boolean }
+  | { readonly kind: 'create-authority' | 'trust-authority' | 'publish-authorities' }
+  | { readonly kind: 'issue-certificates' | 'drop-authorities' };
 
 /** One change. Each is safe to repeat, and to be cut short. `via` is the member that gets the command. */
 export type Action =
-  | { readonly kind: 'create-secret' }
+  | SecretChange
   | { readonly kind: 'apply'; readonly manifest: Manifest }
   | { readonly kind: 'delete-object'; readonly object: ObjectName; readonly uid: string; readonly keepPods: boolean }
   | { readonly kind: 'scale'; readonly pool: Pool; readonly replicas: number }
@@ -20,6 +34,11 @@ export type Action =
       readonly metadata: Metadata;
       readonly owned: boolean;
     }
+  | { readonly kind: 'create-claim' | 'start-restore' | 'start-backup'; readonly slot: Slot }
+  | { readonly kind: 'finish-restore'; readonly slot: Slot; readonly id: string }
+  | { readonly kind: 'delete-job'; readonly task: Task; readonly uid: string }
+  /** Only stores `record` in the status. */
+  | { readonly kind: 'record-backup'; readonly record: BackupStatus }
   | { readonly kind: 'init'; readonly slot: Slot }
   | { readonly kind: 'add-member'; readonly slot: Slot; readonly role: MemberRole; readonly via: Slot }
   | { readonly kind: 'remove-member'; readonly id: string; readonly via: Slot }

@@ -1,4 +1,4 @@
-import { claimName, CLUSTER_LABEL } from '../resource/names.ts';
+import { claimName } from '../resource/names.ts';
 import { stall, step, type Rule } from './step.ts';
 
 export const growVolumes: Rule = (view) => {
@@ -15,15 +15,14 @@ export const growVolumes: Rule = (view) => {
 };
 
 /** Ownership, and not a finalizer, carries out `whenDeleted`: a deletion then needs no operator. */
-export const setOwners: Rule = ({ cluster, slots, observation: { secret } }) => {
+export const setOwners: Rule = ({ cluster, slots, observation: { secrets } }) => {
   const owned = cluster.spec.storage.whenDeleted === 'Delete';
   const claims = slots.flatMap(({ volume }) => (volume && !volume.terminating ? [volume.metadata] : []));
-  const generated = secret?.labels?.[CLUSTER_LABEL] === cluster.metadata.name ? [secret] : [];
-  const metadata = [...claims, ...generated].find(
+  const metadata = [...claims, ...secrets.generated].find(
     ({ ownerReferences = [] }) => ownerReferences.some(({ uid }) => uid === cluster.metadata.uid) !== owned,
   );
   if (!metadata) return undefined;
   const message = `Marking ${metadata.name} to be ${owned ? 'deleted with' : 'kept after'} this resource`;
-  const of = metadata === secret ? 'Secret' : 'PersistentVolumeClaim';
+  const of = claims.includes(metadata) ? 'PersistentVolumeClaim' : 'Secret';
   return step('Configuring', message, { kind: 'set-owner', of, metadata, owned });
 };

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { objectName, request, rules, schedule } from './fields.ts';
+import { objectName, request, resources, rules, schedule } from './fields.ts';
 
 const location = z
   .object({
@@ -61,6 +61,9 @@ export const backup = z
       .min(1024)
       .optional()
       .describe('The most that is fetched from the member; by default 64 MiB.'),
+    resources: resources
+      .default({ requests: { cpu: '50m', memory: '256Mi' }, limits: { memory: '512Mi' } })
+      .describe("Of the Job's pod."),
     timeoutSeconds: z
       .int()
       .min(1)

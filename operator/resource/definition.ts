@@ -63,6 +63,12 @@ const resourceSchema = z
         message: 'each pin must name a member: NAME-N, with N below spec.members',
         fieldPath: '.spec.leadership.pins',
       },
+      {
+        rule: '!has(self.spec.restore) || has(oldSelf.spec.restore) || !has(oldSelf.status) || !has(oldSelf.status.clusterId)',
+        message:
+          'a backup is restored only into a new cluster; give it another name, or delete this one with its volumes',
+        fieldPath: '.spec.restore',
+      },
     ),
   );
 

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { QUANTITY } from './quantity.ts';
 
 /** A check that the API server runs, in CEL. */
 export interface Rule {
@@ -10,6 +11,20 @@ export interface Rule {
 export function rules(...list: Rule[]): Record<string, Rule[]> {
   return { 'x-kubernetes-validations': list };
 }
+
+export const intOrString = { 'x-kubernetes-int-or-string': true };
+const quantities = z.record(
+  z.string(),
+  z.union([z.int(), z.string()]).meta({ ...intOrString, pattern: QUANTITY.source }),
+);
+
+export const resources = z.object({
+  requests: quantities.optional().describe('As in a container.'),
+  limits: quantities.optional().describe('As in a container.'),
+});
+
+/** A part of another object's spec that is passed on as it is. The API server checks it there. */
+export const passedOn = z.record(z.string(), z.unknown());
 
 export function schedule(description: string): z.ZodOptional<z.ZodString> {
   return z

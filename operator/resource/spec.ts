@@ -1,34 +1,38 @@
 import { z } from 'zod';
-import { backup } from './backup-spec.ts';
-import { request, rules, schedule } from './fields.ts';
+import { backup, restore } from './backup-spec.ts';
+import { intOrString, passedOn, request, resources, rules, schedule } from './fields.ts';
 import { QUANTITY } from './quantity.ts';
+import { auth, networkPolicy, tls } from './security-spec.ts';
 
 const MAX_SHARDS = 64;
 
 /** The server's settings that follow from the rest of the resource. */
 const MANAGED_SETTINGS = [
+  'admin-password-file',
   'advertise',
   'bind',
   'compaction-dead-ratio',
   'config',
   'data-dir',
   'http-port',
+  'insecure-peers',
   'password-file',
+  'peer-bind',
+  'peer-ca-file',
+  'peer-cert-file',
+  'peer-key-file',
   'peer-port',
   'port',
   'shards',
+  'tls-cert-file',
+  'tls-client-ca-file',
+  'tls-key-file',
+  'tls-only',
+  'tls-port',
 ];
 
-const intOrString = { 'x-kubernetes-int-or-string': true };
-const quantities = z.record(
-  z.string(),
-  z.union([z.int(), z.string()]).meta({ ...intOrString, pattern: QUANTITY.source }),
-);
 const strings = z.record(z.string(), z.string());
 const memberName = z.string().max(63);
-
-/** A part of a pod's spec that is passed on as it is. The API server checks it in the StatefulSet. */
-const passedOn = z.record(z.string(), z.unknown());
 
 const storage = z
   .object({
@@ -52,7 +56,7 @@ const storage = z
     whenDeleted: z
       .enum(['Retain', 'Delete'])
       .default('Retain')
-      .describe('What becomes of the volumes and the generated password when this resource is deleted.'),
+      .describe('What becomes of the volumes and the generated Secrets when this resource is deleted.'),
   })
   .describe("Each member's volume.");
 
@@ -126,7 +130,7 @@ const pod = z
         'As in a pod. It replaces the default, which runs as user and group 1000 with the default seccomp profile.',
       ),
   })
-  .describe('Additions to the pods.');
+  .describe('Additions to the pods, those of backups and restores too.');
 
 export const specSchema = z
   .object({
@@ -155,13 +159,9 @@ export const specSchema = z
       .array(z.object({ name: z.string().describe('The name of a Secret in this namespace.') }))
       .optional()
       .describe('As in a pod.'),
-    resources: z
-      .object({
-        requests: quantities.optional().describe('As in a container.'),
-        limits: quantities.optional().describe('As in a container.'),
-      })
+    resources: resources
       .default({ requests: { cpu: '100m', memory: '1Gi' }, limits: { memory: '1Gi' } })
-      .describe('Of each member. The heap and the cache are sized from the memory limit, or else from the request.'),
+      .describe('Of each member. It plans its memory by the limit, or else by the request: at least 256Mi.'),
     settings: z
       .record(z.string(), z.union([z.int(), z.string()]).meta(intOrString))
       .default({})
@@ -182,7 +182,11 @@ export const specSchema = z
     storage: storage.prefault({}),
     leadership: leadership.prefault({}),
     compaction: compaction.prefault({}),
+    auth: auth.prefault({}),
+    tls: tls.prefault({}),
+    networkPolicy: networkPolicy.prefault({}),
     backup: backup.optional(),
+    restore: restore.optional(),
     service: service.prefault({}),
     pod: pod.prefault({}),
     paused: z.boolean().default(false).describe('While true, the operator changes nothing and only keeps the status.'),

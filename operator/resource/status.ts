@@ -74,9 +74,18 @@ const backup = z.object({
     .describe('The last Job whose outcome is recorded here.'),
 });
 
+const auth = z.object({
+  secretVersion: z
+    .string()
+    .optional()
+    .describe("The last resourceVersion of the applications' Secret whose passwords every member accepted."),
+  adminSecretVersion: z.string().optional().describe("The same for the admin's Secret."),
+});
+
 const tls = z.object({
   certificateExpiresAt: time.describe("When the members' certificates expire. They are renewed well before."),
   authorityExpiresAt: time.describe('The same for the CA.'),
+  switchAt: time.optional().describe('While a new CA waits in NAME-ca: the time from which members will use it.'),
   renewed: z
     .object({
       certificate: z
@@ -100,6 +109,8 @@ export const statusSchema = z
     pods: z.array(pod).describe('Each pod, and the member in it.'),
     compaction: compaction.describe('The progress of compaction.'),
     backup: backup.describe('The outcome of backups.'),
+    restoredBackup: z.string().describe('The ID of the backup that the cluster was started from.'),
+    auth: auth.describe('The progress of a change of password.'),
     tls: tls.describe('The certificates that the operator issues.'),
     conditions: z
       .array(condition)

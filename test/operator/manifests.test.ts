@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { memberContainer } from '../../operator/manifests/member-container.ts';
 import { clusterSchema } from '../../operator/resource/cluster.ts';
+import { openApiSchema } from '../../operator/resource/definition.ts';
 import { parseQuantity } from '../../operator/resource/quantity.ts';
 import { SETTING_KEYS, SETTINGS, variableOf } from '../../server/cli/settings.ts';
 
@@ -23,17 +24,30 @@ test('the server knows and accepts each setting that the operator gives it', () 
 });
 
 test.each([
-  [{ resources: { limits: { memory: '2Gi' }, requests: { memory: '1Gi' } } }, '--max-old-space-size=819', '322122547'],
-  [{ resources: { requests: { memory: 1e9 } } }, '--max-old-space-size=381', '150000000'],
-  [{ resources: {} }, undefined, undefined],
-  [{ settings: { 'cache-bytes': 5 } }, '--max-old-space-size=409', '5'],
-])('heap and cache for %j', (spec, heap, cache) => {
-  const { NODE_OPTIONS, FIRKIN_CACHE_BYTES } = environment(spec);
-  expect([NODE_OPTIONS, FIRKIN_CACHE_BYTES]).toEqual([heap, cache]);
+  [{ resources: { limits: { memory: '2Gi' }, requests: { memory: '1Gi' } } }, '2147483648'],
+  [{ resources: { requests: { memory: 1e9 } } }, '1000000000'],
+  [{ resources: {} }, undefined],
+  [{ settings: { 'max-memory-bytes': '300Mi' } }, '300Mi'],
+])('the memory of a member with %j', (spec, bytes) => {
+  expect(environment(spec).FIRKIN_MAX_MEMORY_BYTES).toBe(bytes);
+});
+
+test('the resource refuses each setting that the operator would override', () => {
+  const { rule } = openApiSchema().properties.spec.properties.settings['x-kubernetes-validations'][1];
+  const given = SETTING_KEYS.filter((key) => variableOf(key) in environment({ resources: {} }));
+  for (const key of given)
+    expect(rule).toContain(`"${variableOf(key).slice('FIRKIN_'.length).toLowerCase().replaceAll('_', '-')}"`);
 });
 
 test('a change that the operator carries out by itself restarts no pod', () => {
-  const changed = { members: 5, leadership: { placement: 'Spread' }, compaction: { deadRatio: 0.3, request: 'now' } };
+  const changed = {
+    members: 5,
+    leadership: { placement: 'Spread' },
+    compaction: { deadRatio: 0.3, request: 'now' },
+    auth: { secretName: 'mine' },
+    tls: { names: ['db.example'], renew: { authority: 'now' } },
+    backup: { destination: { s3: { bucket: 'b' } } },
+  };
   expect(environment(changed)).toEqual(environment({}));
 });
 

@@ -121,7 +121,7 @@ spec:
                       memory: 1Gi
                     limits:
                       memory: 1Gi
-                  description: Of each member. The heap and the cache are sized from the memory limit, or else from the request.
+                  description: "Of each member. It plans its memory by the limit, or else by the request: at least 256Mi."
                   type: object
                   properties:
                     requests:
@@ -143,10 +143,12 @@ spec:
                   x-kubernetes-validations:
                     - rule: self.all(name, name.matches('^[a-z][a-z0-9-]*$'))
                       message: a setting is named as its flag is, without the leading dashes, such as segment-bytes
-                    - rule: '["advertise","bind","compaction-dead-ratio","config","data-dir","http-port","password-file","peer-port","port","shards"].all(name,
+                    - rule: '["admin-password-file","advertise","bind","compaction-dead-ratio","config","data-dir","http-port","insecure-peers","password-file","peer-bind","peer-ca-file","peer-cert-file","peer-key-file","peer-port","port","shards","tls-cert-file","tls-client-ca-file","tls-key-file","tls-only","tls-port"].all(name,
                         !(name in self))'
-                      message: the operator itself sets advertise, bind, compaction-dead-ratio, config, data-dir, http-port, password-file,
-                        peer-port, port, shards
+                      message: the operator itself sets admin-password-file, advertise, bind, compaction-dead-ratio, config, data-dir,
+                        http-port, insecure-peers, password-file, peer-bind, peer-ca-file, peer-cert-file,
+                        peer-key-file, peer-port, port, shards, tls-cert-file, tls-client-ca-file, tls-key-file,
+                        tls-only, tls-port
                   type: object
                   additionalProperties:
                     x-kubernetes-int-or-string: true
@@ -169,7 +171,7 @@ spec:
                       maxLength: 253
                     whenDeleted:
                       default: Retain
-                      description: What becomes of the volumes and the generated password when this resource is deleted.
+                      description: What becomes of the volumes and the generated Secrets when this resource is deleted.
                       type: string
                       enum:
                         - Retain
@@ -238,6 +240,100 @@ spec:
                       minLength: 1
                       maxLength: 100
                   description: When dead bytes are reclaimed. Members compact one at a time, the leader last.
+                auth:
+                  default: {}
+                  type: object
+                  properties:
+                    secretName:
+                      description: Your own Secret with the key password, for applications; by default NAME-auth, which is generated.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                    adminSecretName:
+                      description: The same for the user admin; by default NAME-admin, which is generated.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                    graceSeconds:
+                      default: 86400
+                      description: How long an old password still works after every member has accepted the new one.
+                      type: integer
+                      minimum: 0
+                      maximum: 2592000
+                  description: "The passwords. To change one, change its Secret: no pod restarts."
+                  x-kubernetes-validations:
+                    - rule: "!has(self.secretName) || !has(self.adminSecretName) || self.secretName != self.adminSecretName"
+                      message: the admin needs a Secret of its own, which applications cannot read
+                tls:
+                  default: {}
+                  type: object
+                  properties:
+                    required:
+                      default: false
+                      description: Closes the plain port, 6379. The pods restart in turn.
+                      type: boolean
+                    secretName:
+                      description: "Your own certificate for clients: a Secret with tls.crt and tls.key, as cert-manager makes. By default the
+                        cluster's CA issues one."
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                    names:
+                      default: []
+                      description: More DNS names or IP addresses for the certificate that the cluster's CA issues for clients.
+                      maxItems: 32
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 253
+                        pattern: ^((\*\.)?[-.a-z0-9]+|[:a-f0-9]+)$
+                    graceSeconds:
+                      default: 604800
+                      description: How long a new CA stands in NAME-ca, for applications to take up, before members use it.
+                      type: integer
+                      minimum: 0
+                      maximum: 2592000
+                    renew:
+                      default: {}
+                      description: Renewals ahead of time. status.tls.renewed echoes each value when it has been carried out.
+                      type: object
+                      properties:
+                        certificate:
+                          description: Any new value renews the members' certificates and their keys now.
+                          type: string
+                          minLength: 1
+                          maxLength: 100
+                        authority:
+                          description: Any new value replaces the CA now.
+                          type: string
+                          minLength: 1
+                          maxLength: 100
+                  description: TLS for clients, on port 6380. Members always use mutual TLS among themselves.
+                networkPolicy:
+                  default: {}
+                  type: object
+                  properties:
+                    enabled:
+                      default: false
+                      description: Whether there is one. Only members may then reach the peer port.
+                      type: boolean
+                    clients:
+                      description: Who may reach the client ports, as a NetworkPolicy's from; by default, the pods of this namespace.
+                      minItems: 1
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                    monitoring:
+                      description: Who may reach /metrics, in the same form; by default, everyone.
+                      minItems: 1
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: object
+                        x-kubernetes-preserve-unknown-fields: true
+                  description: A NetworkPolicy for the members. It always lets in the operator and the cluster's backups.
                 backup:
                   type: object
                   properties:
@@ -336,6 +432,28 @@ spec:
                       description: The most that is fetched from the member; by default 64 MiB.
                       type: integer
                       minimum: 1024
+                    resources:
+                      default:
+                        requests:
+                          cpu: 50m
+                          memory: 256Mi
+                        limits:
+                          memory: 512Mi
+                      description: Of the Job's pod.
+                      type: object
+                      properties:
+                        requests:
+                          description: As in a container.
+                          type: object
+                          additionalProperties:
+                            x-kubernetes-int-or-string: true
+                            pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                        limits:
+                          description: As in a container.
+                          type: object
+                          additionalProperties:
+                            x-kubernetes-int-or-string: true
+                            pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
                     timeoutSeconds:
                       default: 21600
                       description: A backup that takes longer fails. The next uses its uploads.
@@ -344,6 +462,82 @@ spec:
                   required:
                     - destination
                   description: Backups. Each runs as the Job NAME-backup.
+                restore:
+                  type: object
+                  properties:
+                    source:
+                      type: object
+                      properties:
+                        s3:
+                          description: S3, or storage that is compatible with it.
+                          type: object
+                          properties:
+                            bucket:
+                              type: string
+                              maxLength: 255
+                              pattern: ^[-._a-zA-Z0-9]+$
+                              description: A bucket that exists.
+                            endpoint:
+                              description: The URL of the service; by default, Amazon's.
+                              type: string
+                              maxLength: 500
+                              pattern: ^https?:\/\/[^@]+$
+                            region:
+                              description: By default, us-east-1.
+                              type: string
+                              minLength: 1
+                              maxLength: 100
+                            addressing:
+                              description: Where the bucket stands in a URL. By default Path with an endpoint, and otherwise Virtual.
+                              type: string
+                              enum:
+                                - Path
+                                - Virtual
+                            credentialsSecretName:
+                              description: A Secret with the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, and maybe AWS_SESSION_TOKEN.
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                            caSecretName:
+                              description: A Secret whose key ca.crt holds the endpoint's private CA.
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                            serviceAccountName:
+                              description: The service account of the Job's pod, where the cloud gives credentials to one.
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                          required:
+                            - bucket
+                        volume:
+                          description: A volume.
+                          type: object
+                          properties:
+                            claimName:
+                              type: string
+                              maxLength: 253
+                              pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                              description: A PersistentVolumeClaim of your own, in this namespace.
+                          required:
+                            - claimName
+                        path:
+                          description: The folder in the bucket or the volume, such as shop/orders; by default, the top.
+                          type: string
+                          maxLength: 500
+                          pattern: ^[-_a-zA-Z0-9][-._a-zA-Z0-9]*(\/[-_a-zA-Z0-9][-._a-zA-Z0-9]*)*$
+                      x-kubernetes-validations:
+                        - rule: has(self.s3) != has(self.volume)
+                          message: give either s3 or volume
+                      description: Where the backup is, in the form of backup.destination.
+                    backup:
+                      description: The ID of the backup; by default, the newest there.
+                      type: string
+                      maxLength: 100
+                      pattern: ^[0-9][-a-zA-Z0-9]*$
+                  required:
+                    - source
+                  description: Starts a new cluster from a backup, and never empty. It has no effect once the cluster has volumes.
                 service:
                   default: {}
                   type: object
@@ -407,7 +601,7 @@ spec:
                       description: As in a pod. It replaces the default, which runs as user and group 1000 with the default seccomp profile.
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
-                  description: Additions to the pods.
+                  description: Additions to the pods, those of backups and restores too.
                 paused:
                   default: false
                   description: While true, the operator changes nothing and only keeps the status.
@@ -637,6 +831,19 @@ spec:
                     - failures
                     - lastJob
                   description: The outcome of backups.
+                restoredBackup:
+                  type: string
+                  description: The ID of the backup that the cluster was started from.
+                auth:
+                  type: object
+                  properties:
+                    secretVersion:
+                      description: The last resourceVersion of the applications' Secret whose passwords every member accepted.
+                      type: string
+                    adminSecretVersion:
+                      description: The same for the admin's Secret.
+                      type: string
+                  description: The progress of a change of password.
                 tls:
                   type: object
                   properties:
@@ -648,6 +855,10 @@ spec:
                       type: string
                       format: date-time
                       description: The same for the CA.
+                    switchAt:
+                      description: "While a new CA waits in NAME-ca: the time from which members will use it."
+                      type: string
+                      format: date-time
                     renewed:
                       type: object
                       properties:
@@ -723,4 +934,7 @@ spec:
                 self.spec.members)
               message: "each pin must name a member: NAME-N, with N below spec.members"
               fieldPath: .spec.leadership.pins
+            - rule: "!has(self.spec.restore) || has(oldSelf.spec.restore) || !has(oldSelf.status) || !has(oldSelf.status.clusterId)"
+              message: a backup is restored only into a new cluster; give it another name, or delete this one with its volumes
+              fieldPath: .spec.restore
 {{- end }}

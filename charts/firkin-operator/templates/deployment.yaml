@@ -10,7 +10,8 @@ spec:
     matchLabels: {{- include "firkin.selector" . | nindent 6 }}
   template:
     metadata:
-      labels: {{- merge (include "firkin.labels" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
+      # A cluster's NetworkPolicy knows the operator by firkin.dev/operator.
+      labels: {{- merge (dict "firkin.dev/operator" "true") (include "firkin.labels" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
       annotations: {{ toJson .Values.podAnnotations }}
     spec:
       serviceAccountName: {{ include "firkin.name" . }}

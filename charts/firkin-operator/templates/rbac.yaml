@@ -2,10 +2,12 @@
 - { apiGroups: [firkin.dev], resources: [firkinclusters], verbs: [get, watch] }
 - { apiGroups: [firkin.dev], resources: [firkinclusters/status], verbs: [patch] }
 - { apiGroups: [apps], resources: [statefulsets], verbs: [get, watch, create, patch, delete] }
+- { apiGroups: [batch], resources: [jobs], verbs: [get, create, delete] }
+- { apiGroups: [networking.k8s.io], resources: [networkpolicies], verbs: [get, create, patch, delete] }
 - { apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [get, create, patch] }
 - { apiGroups: [''], resources: [services], verbs: [get, create, patch, delete] }
 - { apiGroups: [''], resources: [pods], verbs: [list, watch, delete] }
-- { apiGroups: [''], resources: [persistentvolumeclaims], verbs: [list, watch, patch, delete] }
+- { apiGroups: [''], resources: [persistentvolumeclaims], verbs: [list, watch, create, patch, delete] }
 - { apiGroups: [''], resources: [secrets], verbs: [get, create, patch] }
 - { apiGroups: [''], resources: [events], verbs: [create] }
 {{- end }}

@@ -6,12 +6,23 @@ import { BAD_IMAGE, World } from './world.ts';
 // OPERATOR_RUNS=100000 searches longer.
 const numRuns = Number(process.env.OPERATOR_RUNS ?? 200);
 
+const GRACE_SECONDS = 9;
+const LOCATION = { s3: { bucket: 'backups' } };
+
+const request = fc.constantFrom('a', 'b');
 const pod = fc.constantFrom('db-0', 'db-1', 'db-2', 'db-3', 'db-4', 'db-read-0');
 const change = fc.oneof(
   fc.record({ members: fc.integer({ min: 1, max: 7 }) }),
   fc.record({ readReplicas: fc.integer({ min: 0, max: 2 }) }),
   fc.record({ image: fc.constantFrom('v1', 'v2', 'v3', BAD_IMAGE) }),
-  fc.record({ compaction: fc.record({ request: fc.constantFrom('a', 'b') }) }),
+  fc.record({
+    tls: fc.record({
+      graceSeconds: fc.constant(GRACE_SECONDS),
+      renew: fc.record({ certificate: request, authority: request }, { requiredKeys: [] }),
+    }),
+  }),
+  fc.record({ backup: fc.record({ destination: fc.constant(LOCATION), request }) }),
+  fc.record({ compaction: fc.record({ request }) }),
   fc.record({
     leadership: fc.constantFrom(
       { placement: 'Spread' },
@@ -24,16 +35,22 @@ const event = fc.oneof(
   { weight: 8, arbitrary: fc.tuple(fc.constant('run'), fc.integer({ min: 1, max: 12 })) },
   { weight: 4, arbitrary: fc.tuple(fc.constant('reconcile'), fc.boolean()) },
   { weight: 3, arbitrary: fc.tuple(fc.constant('tick'), pod) },
-  { weight: 5, arbitrary: fc.tuple(fc.constant('edit'), change) },
+  { weight: 6, arbitrary: fc.tuple(fc.constant('edit'), change) },
+  {
+    weight: 2,
+    arbitrary: fc.tuple(fc.constant('password'), fc.tuple(fc.constantFrom('db-auth', 'db-admin'), request)),
+  },
+  { weight: 1, arbitrary: fc.tuple(fc.constant('trouble'), fc.constantFrom('storage', 'pod')) },
   {
     weight: 8,
-    arbitrary: fc.tuple(fc.constantFrom('crash', 'hide', 'cordon', 'evict', 'loseVolume', 'deleteClaim'), pod),
+    arbitrary: fc.tuple(fc.constantFrom('crash', 'hide', 'stale', 'cordon', 'evict', 'loseVolume', 'deleteClaim'), pod),
   },
   { weight: 2, arbitrary: fc.tuple(fc.constantFrom('heal', 'heal', 'reapply')) },
 );
 const story = fc.record({
   members: fc.integer({ min: 1, max: 5 }),
   startsAtRest: fc.boolean(),
+  restores: fc.boolean(),
   events: fc.array(event, { maxLength: 60, size: 'max' }),
 });
 
@@ -50,6 +67,9 @@ function happen(world: World, [kind, detail]): void {
   if (kind === 'edit') world.edit(detail);
   if (kind === 'crash') world.crash(detail);
   if (kind === 'hide') place.hidden = true;
+  if (kind === 'stale') place.stale = true;
+  if (kind === 'password') world.secrets.put(detail[0], { password: detail.join() });
+  if (kind === 'trouble') world.jobs.trouble = detail;
   if (kind === 'cordon') place.cordoned = true;
   if (kind === 'evict' && place.pod) place.pod.terminating = true;
   if (kind === 'loseVolume') world.loseVolumes(detail);
@@ -60,8 +80,9 @@ function happen(world: World, [kind, detail]): void {
 }
 
 /** The world asserts on every step that it is safe. This adds what must hold once the failures have ended. */
-function play({ members, startsAtRest, events }, view = View): void {
-  const world = new World({ members, shards: 2 });
+function play({ members, startsAtRest, restores = false, events }, view = View): void {
+  const graces = { auth: { graceSeconds: GRACE_SECONDS }, tls: { graceSeconds: GRACE_SECONDS } };
+  const world = new World({ members, shards: 2, ...graces, restore: restores ? { source: LOCATION } : undefined });
   if (startsAtRest) world.settle();
   world.View = view;
   for (const next of events) happen(world, next);
@@ -77,7 +98,9 @@ function play({ members, startsAtRest, events }, view = View): void {
     expect(world.condition('Stalled').status).toBe('True');
   } else if (world.groups && !world.groups.hasQuorum(onVolume)) {
     expect(world.condition('Ready').status).toBe('False');
-    expect(world.condition('Stalled').reason).toMatch(/^(QuorumLost|DataLost|AllMembersDown)$/);
+    expect(world.condition('Stalled').reason).toMatch(/^(QuorumLost|DataLost|AllMembersDown|RestoreFailed)$/);
+  } else if (restores && !world.groups && world.sets.voters) {
+    expect(world.condition('Stalled').reason).toBe('RestoreFailed');
   } else {
     expect(world.condition('Ready').status, world.condition('Ready').message).toBe('True');
     const wanted = world.places.filter(
@@ -93,11 +116,15 @@ function play({ members, startsAtRest, events }, view = View): void {
     for (const group of world.groups.all) expect(new Set(group.members)).toEqual(new Set(entries));
     if (spec.leadership.preferredMember) expect(world.groups.leaders()).toEqual(['db-0', 'db-0']);
     if (spec.compaction.request) expect(status.compaction.completedRequest).toBe(spec.compaction.request);
+    if (spec.backup) expect(status.backup.completedRequest).toBe(spec.backup.request);
+    expect(status.tls.renewed).toMatchObject(spec.tls.renew);
+    const passwords = { default: [world.secrets.password('db-auth')], admin: [world.secrets.password('db-admin')] };
+    for (const { pod } of wanted) expect(pod.files).toMatchObject({ passwords, trusted: [pod.files.leaf.issuer] });
     expect(world.condition('Progressing').status).toBe('False');
   }
 }
 
-test('under any interleaving of failures no step costs a quorum or data, and the cluster converges', () => {
+test('under any interleaving of failures no step costs a quorum, data or a link, and the cluster converges', () => {
   fc.assert(
     fc.property(story, (drawn) => play(drawn)),
     { numRuns },
@@ -113,6 +140,25 @@ test.each([
     (slot) => !slot.member,
     [['crash', 'db-2'], ['hide', 'db-1'], edit({ image: 'v2' })],
     /cost a quorum/,
+  ],
+  [
+    'does not wait for a silent member to trust a new CA',
+    'down',
+    (slot) => !slot.member,
+    [['run', 50], ['hide', 'db-1'], ['stale', 'db-1'], edit({ tls: { graceSeconds: 0, renew: { authority: 'a' } } })],
+    /cut a member off/,
+  ],
+  [
+    'does not wait for a silent member to accept a new password',
+    'down',
+    (slot) => !slot.member,
+    [
+      ['run', 50],
+      ['hide', 'db-1'],
+      ['stale', 'db-1'],
+      ['password', ['db-admin', 'a']],
+    ],
+    /cut a member off/,
   ],
   ['overlooks members', 'entriesAt', () => [], [edit({ members: 1 })], /cost a quorum/],
   ['finds no pod steady', 'steady', () => false, [], /before the next pod restarts/],

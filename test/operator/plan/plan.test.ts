@@ -1,29 +1,15 @@
 import { describe, expect, test } from 'vitest';
+import { SECRETS_CREATED, SETS_CREATED, table } from './table.ts';
 import { BAD_IMAGE, World } from './world.ts';
 
 const MIB = 2 ** 20;
 const STORAGE = { size: '10Gi' };
 
-/** From a cluster at rest with `spec`, led by db-0: what happens, and every step that follows. */
-type Row = [name: string, spec: object, happens: (world: World) => void, steps: (string | RegExp)[], reason?: string];
-
-function table(rows: Row[]): void {
-  test.each(rows)('%s', (...[, spec, happens, steps, reason = 'Ready']) => {
-    const world = World.settled({ shards: 2, ...spec });
-    happens(world);
-    expect(world.settle()).toEqual(
-      steps.map((step) => (typeof step === 'string' ? step : expect.stringMatching(step))),
-    );
-    expect(world.condition('Ready').reason).toBe(reason);
-  });
-}
-
 const SETS_UPDATED = ['Updating the StatefulSet db', 'Updating the StatefulSet db-read'];
-const SETS_CREATED = ['Creating the StatefulSet db', 'Creating the StatefulSet db-read'];
 
 test('a new cluster starts on pod 0, and gains one member at a time', () => {
   expect(new World({ readReplicas: 1 }).settle()).toEqual([
-    'Creating the Secret db-auth',
+    ...SECRETS_CREATED,
     ...SETS_CREATED,
     'Starting a new cluster on db-0',
     'Adding db-1 as a learner',
@@ -138,7 +124,9 @@ describe('repair', () => {
       'whenDeleted',
       { members: 1 },
       (world) => world.edit({ storage: { ...STORAGE, whenDeleted: 'Delete' } }),
-      ['Marking data-db-0 to be deleted with this resource', 'Marking db-auth to be deleted with this resource'],
+      ['data-db-0', 'db-auth', 'db-admin', 'db-ca-key', 'db-ca', 'db-members'].map(
+        (name) => `Marking ${name} to be deleted with this resource`,
+      ),
     ],
   ]);
 });

@@ -7,6 +7,8 @@ import { clusterSchema, wantedPods } from '../../../operator/resource/cluster.ts
 import { peerAddress, poolName, POOLS } from '../../../operator/resource/names.ts';
 import { specSchema } from '../../../operator/resource/spec.ts';
 import { Groups, Member } from './world-groups.ts';
+import { Jobs } from './world-jobs.ts';
+import { Secrets, type Files } from './world-secrets.ts';
 
 export const BAD_IMAGE = 'mistyped';
 const TICK_MS = 3000;
@@ -31,13 +33,16 @@ interface Place {
     running: boolean;
     terminating: boolean;
     readySinceMs?: number;
+    files?: Files;
   };
-  volume?: { uid: string; size: string; terminating: boolean; owned: boolean; member: Member };
+  volume?: { uid: string; size: string; terminating: boolean; owned: boolean; member: Member; mark?: string };
   /** The process cannot run. */
   crashed?: boolean;
   /** It runs, and the operator cannot reach it. */
   hidden?: boolean;
   cordoned?: boolean;
+  /** Its kubelet does not bring the files of a running pod up to date. */
+  stale?: boolean;
 }
 
 /**
@@ -47,7 +52,8 @@ interface Place {
 export class World {
   cluster;
   nowMs = Date.parse(METADATA.creationTimestamp);
-  secret: { owned: boolean } | undefined;
+  readonly secrets = new Secrets();
+  readonly jobs = new Jobs();
   sets: Record<string, { replicas: number; image: string }> = {};
   readonly places: Place[];
   groups: Groups | undefined;
@@ -78,13 +84,19 @@ export class World {
   }
 
   edit(change: object): void {
-    this.cluster = { ...this.cluster, spec: specSchema.parse({ ...this.cluster.spec, ...change }) };
+    const { metadata, spec, status } = this.cluster;
+    this.cluster = {
+      metadata: { ...metadata, generation: metadata.generation + 1 },
+      spec: specSchema.parse({ ...spec, ...change }),
+      status,
+    };
   }
 
-  /** The resource is deleted and applied again: its status, StatefulSets and pods are gone. */
+  /** The resource is deleted and applied again: its status, StatefulSets, Jobs and pods are gone. */
   reapply(): void {
     this.cluster = { ...this.cluster, status: {} };
     this.sets = {};
+    this.jobs.live = {};
     for (const place of this.places) place.pod = undefined;
     this.#tellGroups();
   }
@@ -100,13 +112,16 @@ export class World {
   }
 
   heal(): void {
-    for (const place of this.places) Object.assign(place, { crashed: false, hidden: false, cordoned: false });
+    for (const place of this.places)
+      Object.assign(place, { crashed: false, hidden: false, cordoned: false, stale: false });
+    this.jobs.trouble = undefined;
   }
 
   /** Kubernetes and Raft each move on by one step, in the given places. */
   tick(places = this.places): void {
     this.nowMs += TICK_MS;
     for (const place of places) this.#runKubernetes(place);
+    if (places.includes(this.places[0])) this.jobs.advance(this.nowMs, () => this.#restore());
     this.#tellGroups();
     this.groups?.advance(places.flatMap(({ volume }) => volume?.member ?? []));
   }
@@ -160,21 +175,45 @@ export class World {
     if (pod?.terminating) place.pod = undefined;
     else if (pod && !scheduled) pod.terminating = true;
     else if (pod) {
+      if (!place.stale || !pod.running || place.crashed) pod.files = this.secrets.files();
       const ready = pod.running && !place.crashed && this.groups?.isReady(volume.member);
       pod.readySinceMs = ready ? (pod.readySinceMs ?? this.nowMs) : undefined;
       pod.running = pod.image !== BAD_IMAGE;
     } else if (volume?.terminating) place.volume = undefined;
     else if (scheduled) {
-      const size = this.cluster.spec.storage.size;
-      place.volume ??= {
-        uid: this.#next(),
-        size,
-        terminating: false,
-        owned: false,
-        member: new Member(this.#next(), place.address),
-      };
+      place.volume ??= this.#newVolume(place);
+      assert(place.volume.mark !== 'pending', `${place.name} started on a volume that was being restored`);
       place.pod = { uid: this.#next(), image: set.image, createdMs: this.nowMs, running: false, terminating: false };
     }
+  }
+
+  #newVolume({ address }: Place) {
+    const { size } = this.cluster.spec.storage;
+    return { uid: this.#next(), size, terminating: false, owned: false, member: new Member(this.#next(), address) };
+  }
+
+  #found(member: Member): void {
+    assert(
+      this.places.every(({ volume }) => !volume?.member.clusterId),
+      'a second cluster was started',
+    );
+    this.groups = new Groups(this.#next(), this.cluster.spec.shards, member);
+  }
+
+  /** What the pod of the restore's Job does. It fails without its claim, or on one that holds data. */
+  #restore(): boolean {
+    const { pod, volume } = this.places[0];
+    if (!volume || volume.member.clusterId) return false;
+    assert(!pod, 'a backup was restored under a pod');
+    this.#found(volume.member);
+    return true;
+  }
+
+  /** The files of the members that run and that a group lists. */
+  filesInUse(): Files[] {
+    return this.places
+      .filter(({ pod, crashed, volume }) => pod?.running && !crashed && this.groups?.lists(volume.member))
+      .map(({ pod }) => pod.files);
   }
 
   #next(): string {
@@ -183,9 +222,10 @@ export class World {
 
   #observe() {
     const { cluster, sets } = this;
-    const metadata = (name, { uid = name, owned }) => ({
+    const metadata = (name, { uid, owned, mark }) => ({
       name,
       uid,
+      annotations: { 'firkin.dev/restore': mark },
       labels: { 'firkin.dev/cluster': 'db' },
       ownerReferences: owned ? [{ uid: METADATA.uid }] : [],
     });
@@ -193,6 +233,7 @@ export class World {
       place.pod ||
       place.volume ||
       place.ordinal < Math.max(wantedPods(cluster, place.pool), sets[place.pool]?.replicas ?? 0);
+    const secrets = this.secrets.observe(cluster);
     const slots = this.places
       .filter(({ pool, ordinal }) =>
         this.places.some((other) => other.pool === pool && other.ordinal >= ordinal && inUse(other)),
@@ -214,7 +255,9 @@ export class World {
           terminating: volume.terminating,
           growth: volume.size === cluster.spec.storage.size ? 'none' : 'due',
         },
-        member: pod?.running && !crashed && !hidden ? volume.member.status(this.groups) : undefined,
+        ...(pod?.running && !crashed && !hidden && this.secrets.admits(pod.files)
+          ? this.secrets.answer(pod.files, volume.member.status(this.groups))
+          : { member: undefined, refuses: [] }),
       }));
     const drifts = POOLS.filter((pool) => sets[pool]?.image !== cluster.spec.image).map((pool) => ({
       state: sets[pool] ? 'stale' : 'missing',
@@ -228,7 +271,8 @@ export class World {
     return {
       cluster,
       nowMs: this.nowMs,
-      secret: this.secret && metadata('db-auth', this.secret),
+      secrets,
+      jobs: this.jobs.observe(cluster),
       drifts,
       sets: Object.fromEntries(Object.entries(sets).map(([pool, { replicas }]) => [pool, { replicas, settled: true }])),
       slots,
@@ -240,9 +284,6 @@ export class World {
     const member = place?.volume?.member;
     const shardLimit = killed ? 1 : Infinity;
     switch (action.kind) {
-      case 'create-secret':
-        this.secret = { owned: false };
-        return;
       case 'apply':
         this.sets[action.manifest.pool] = action.manifest.set;
         return;
@@ -264,16 +305,28 @@ export class World {
         place.volume.size = this.cluster.spec.storage.size;
         return;
       case 'set-owner':
-        (action.of === 'Secret' ? this.secret : this.at(action.metadata.name.slice('data-'.length)).volume).owned =
-          action.owned;
+        if (action.of === 'Secret') this.secrets.stored.get(action.metadata.name).owned = action.owned;
+        else this.at(action.metadata.name.slice('data-'.length)).volume.owned = action.owned;
+        return;
+      case 'create-claim':
+        assert(!place.volume, `${place.name} had a volume`);
+        place.volume = { ...this.#newVolume(place), mark: 'pending' };
+        return;
+      case 'start-restore':
+        return this.jobs.start('restore', this.cluster, this.nowMs, place.name);
+      case 'finish-restore':
+        place.volume.mark = action.id;
+        return;
+      case 'start-backup':
+        assert(this.groups.lists(member), `${place.name} is no member`);
+        return this.jobs.start('backup', this.cluster, this.nowMs, place.name);
+      case 'delete-job':
+        return this.jobs.delete(action.task, this.cluster);
+      case 'record-backup':
         return;
       case 'init':
-        assert(
-          this.places.every(({ volume }) => !volume?.member.clusterId),
-          'a second cluster was started',
-        );
-        this.groups = new Groups(this.#next(), this.cluster.spec.shards, member);
-        return;
+        assert(!this.cluster.spec.restore, 'an empty cluster was started in the place of a restore');
+        return this.#found(member);
       case 'add-member':
         return this.groups.add(member, action.role, shardLimit);
       case 'remove-member':
@@ -283,7 +336,7 @@ export class World {
       case 'compact':
         return member && this.groups.compact(member);
       default:
-        assert.fail(`the model has no ${action.kind}`);
+        return this.secrets.act(action, this.cluster, this.nowMs, this.filesInUse());
     }
   }
 }
