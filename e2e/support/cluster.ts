@@ -134,8 +134,19 @@ export class Cluster {
   }
 
   async endpoint(service = this.name): Promise<Endpoint> {
+    return { ...(await this.address('redis', service)), password: await this.password() };
+  }
+
+  /** With the CA that the operator publishes, and the name that an application in another namespace would use. */
+  async tlsEndpoint(): Promise<Endpoint> {
+    const ca = (await this.namespace.secret(`${this.name}-ca`))['ca.crt'];
+    const tls = { ca, servername: `${this.name}.${this.namespace.name}.svc` };
+    return { ...(await this.address('redis-tls')), password: await this.password(), tls };
+  }
+
+  async address(portName: string, service = this.name): Promise<Endpoint> {
     const { spec } = await this.namespace.get('service', service);
-    return { host: (await controlPlane()).address, port: spec.ports[0].nodePort, password: await this.password() };
+    return { host: (await controlPlane()).address, port: spec.ports.find(({ name }) => name === portName).nodePort };
   }
 
   /** Gives a Service that was made anew the port at which the clients are still knocking. */
@@ -145,17 +156,24 @@ export class Cluster {
   }
 
   async password(): Promise<string> {
-    return Buffer.from((await this.namespace.get('secret', `${this.name}-auth`)).data.password, 'base64').toString();
+    return (await this.namespace.secret(`${this.name}-auth`)).password;
+  }
+
+  /** A kubelet updates mounted Secrets about once a minute, and whenever their pod changes. */
+  async hurryKubelets(): Promise<void> {
+    const pods = ['pods', '-l', `firkin.dev/cluster=${this.name}`];
+    await this.namespace.kubectl('annotate', ...pods, '--overwrite', `hurry=${Date.now()}`);
   }
 
   async redisCli(...words: string[]): Promise<string> {
-    const { host, port, password } = await this.endpoint();
-    return run('redis-cli', ['-h', host, '-p', String(port), '-a', password, '-e', ...words]);
+    return redisCli(await this.endpoint(), ...words);
   }
 
   /** What a member itself says, with no operator in between. */
   async askMember(): Promise<MemberStatus> {
-    return JSON.parse(await eventually(() => this.redisCli('FIRKIN', 'STATUS')));
+    const { password } = await this.namespace.secret(`${this.name}-admin`);
+    const endpoint = { ...(await this.address('redis')), password };
+    return JSON.parse(await eventually(() => redisCli(endpoint, '--user', 'admin', 'FIRKIN', 'STATUS')));
   }
 
   /** The pod that leads each shard, by a member's word. */
@@ -175,6 +193,10 @@ export class Cluster {
       }
     });
   }
+}
+
+function redisCli({ host, port, password }: Endpoint, ...words: string[]): Promise<string> {
+  return run('redis-cli', ['-h', host, '-p', String(port), '-a', password, '-e', ...words]);
 }
 
 export function voters(count: number): Record<string, string> {

@@ -23,12 +23,19 @@ export async function kubectlJson(...args: string[]) {
   return JSON.parse(await kubectl(...args, '-o', 'json'));
 }
 
+export function metricsOf(namespace: string, pod: string): Promise<string> {
+  return kubectl('get', '--raw', `/api/v1/namespaces/${namespace}/pods/${pod}:9121/proxy/metrics`);
+}
+
 /** Runs a shell script on one of kind's nodes. */
 export function onNode(node: string, script: string): Promise<string> {
   return run(process.env.E2E_ENGINE, ['exec', node, 'sh', '-c', script]);
 }
 
+let controlPlanes;
+
 export async function controlPlane(): Promise<{ name: string; address: string }> {
-  const [node] = (await kubectlJson('get', 'nodes', '-l', 'node-role.kubernetes.io/control-plane')).items;
+  controlPlanes ??= await kubectlJson('get', 'nodes', '-l', 'node-role.kubernetes.io/control-plane');
+  const [node] = controlPlanes.items;
   return { name: node.metadata.name, address: node.status.addresses.find(({ type }) => type === 'InternalIP').address };
 }

@@ -35,6 +35,34 @@ export class Namespace {
     return run('kubectl', ['-n', this.name, 'apply', '-f', '-', ...flags], JSON.stringify(object));
   }
 
+  async secret(name: string): Promise<Record<string, string>> {
+    const entries = Object.entries<string>((await this.get('secret', name)).data);
+    return Object.fromEntries(entries.map(([key, value]) => [key, Buffer.from(value, 'base64').toString()]));
+  }
+
+  /** Creates the Secret, or replaces its keys. */
+  async putSecret(name: string, values: Record<string, string>): Promise<void> {
+    const data = Object.fromEntries(Object.entries(values).map(([key, value]) => [key, btoa(value)]));
+    await this.apply({ apiVersion: 'v1', kind: 'Secret', metadata: { name }, data });
+  }
+
+  /** Runs a pod of one container, and gives it a Service of the same name with a node port. */
+  async serve(name: string, port: number, container: object, volumes: object[] = []): Promise<void> {
+    const securityContext = { allowPrivilegeEscalation: false, capabilities: { drop: ['ALL'] } };
+    await this.kubectl('wait', 'serviceaccount/default', '--for=create', '--timeout=2m');
+    await this.apply({
+      apiVersion: 'v1',
+      kind: 'Pod',
+      metadata: { name, labels: { app: name } },
+      spec: {
+        containers: [{ name, imagePullPolicy: 'Never', securityContext, ...container }],
+        volumes,
+        securityContext: { runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } },
+      },
+    });
+    await this.kubectl('expose', 'pod', name, `--port=${port}`, '--type=NodePort');
+  }
+
   /** Keeps more than `count` pods from being created, which holds the others down for as long as a test likes. */
   async limitPods(count: number | undefined): Promise<void> {
     const quota = {
@@ -58,7 +86,7 @@ export class Namespace {
     await mkdir(folder, { recursive: true });
     const save = async (file: string, text: Promise<string>) =>
       writeFile(`${folder}/${file}`, await text.catch(String));
-    await save('objects.yaml', this.kubectl('get', 'firkin,statefulset,pod,pvc,service', '-o', 'yaml'));
+    await save('objects.yaml', this.kubectl('get', 'firkin,statefulset,job,pod,pvc,service', '-o', 'yaml'));
     await save('events.txt', this.kubectl('events'));
     await save('operator.log', operatorLog());
     for (const pod of (await this.get('pods')).items.map(({ metadata }) => metadata.name)) {

@@ -1,4 +1,4 @@
-import { kubectl, kubectlJson, run } from './commands.ts';
+import { kubectl, kubectlJson, metricsOf, run } from './commands.ts';
 
 export const OPERATOR_NAMESPACE = 'firkin-system';
 export const RELEASE = 'firkin-operator';
@@ -34,4 +34,8 @@ export async function operatorRestarts(): Promise<number[]> {
 
 export function operatorLog(): Promise<string> {
   return kubectl('logs', ...PODS, '--tail=-1', '--prefix');
+}
+
+export async function operatorMetrics(): Promise<string> {
+  return metricsOf(OPERATOR_NAMESPACE, await leadingOperator());
 }

@@ -12,6 +12,19 @@ export interface Endpoint {
   readonly host: string;
   readonly port: number;
   readonly password?: string;
+  readonly tls?: { readonly ca: string; readonly servername: string };
+}
+
+/** Runs one command on a new connection, which is not tried again. */
+export async function callOnce(endpoint: Endpoint & { username?: string }, command: string, ...args: string[]) {
+  const client = new Redis({ ...endpoint, lazyConnect: true, retryStrategy: () => null });
+  try {
+    // A failed connect() says only that the connection closed.
+    await new Promise((resolve, reject) => client.on('error', reject).connect().then(resolve, reject));
+    return await client.call(command, ...args);
+  } finally {
+    client.disconnect();
+  }
 }
 
 /** A client that reconnects for as long as the test runs, and then sends again what had no reply. */
@@ -42,13 +55,17 @@ export class Writer {
   static async start(endpoint: Endpoint): Promise<Writer> {
     const writer = new Writer(endpoint);
     for (let lane = 0; lane < CONNECTIONS; lane++) void writer.#write(lane);
-    onTestFinished(() => void (writer.#stopped = true));
+    onTestFinished(() => writer.stop());
     await writer.progress();
     return writer;
   }
 
   get acknowledged(): readonly string[] {
     return this.#acknowledged;
+  }
+
+  stop(): void {
+    this.#stopped = true;
   }
 
   /** Resolves once more writes have been acknowledged. */

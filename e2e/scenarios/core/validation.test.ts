@@ -20,6 +20,11 @@ test('kubectl apply refuses a bad resource, and says why', async () => {
     ['db', { compaction: { schedule: 'at night' } }, 'cron expression of five fields'],
     ['db', { settings: { 'data-dir': '/tmp' } }, 'the operator itself sets'],
     ['db', { settings: { segmentBytes: 1 } }, 'named as its flag is'],
+    ['db', { settings: { 'insecure-peers': 'true' } }, 'the operator itself sets'],
+    ['db', { auth: { secretName: 'one', adminSecretName: 'one' } }, 'the admin needs a Secret of its own'],
+    ['db', { networkPolicy: { clients: [] } }, 'spec.networkPolicy.clients'],
+    ['db', { backup: { destination: {} } }, 'give either s3 or volume'],
+    ['db', { restore: { source: { volume: { claimName: 'old' }, path: '../up' } } }, 'spec.restore.source.path'],
     ['db', { storage: { size: 'large' } }, 'spec.storage.size'],
   ];
   for (const [name, spec, message] of refusals) await expect(dryRun(name, spec)).rejects.toThrow(message);

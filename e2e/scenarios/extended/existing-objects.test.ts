@@ -1,10 +1,9 @@
 import { expect, test } from 'vitest';
 import { Cluster } from '../../support/cluster.ts';
 import { Namespace } from '../../support/namespace.ts';
-import { eventually } from '../../support/waiting.ts';
 import { Writer } from '../../support/writer.ts';
 
-test("a password that exists is used and can be changed, and an application's Service of the same name is not taken over", async () => {
+test("a password that exists is used, and an application's Service of the same name is not taken over", async () => {
   const namespace = await Namespace.create('existing');
   await namespace.kubectl('create', 'secret', 'generic', 'db-auth', '--from-literal=password=my own\n');
   await namespace.kubectl('create', 'service', 'clusterip', 'db', '--tcp=80');
@@ -18,10 +17,4 @@ test("a password that exists is used and can be changed, and an application's Se
   await namespace.kubectl('delete', 'service', 'db');
   await cluster.ready();
   await (await Writer.start({ ...(await cluster.endpoint()), password: 'my own' })).expectUndisturbed();
-
-  await namespace.kubectl('patch', 'secret', 'db-auth', '-p', '{"stringData":{"password":"another"}}');
-  await cluster.reports('Stalled', { reason: 'AllMembersDown', message: expect.stringContaining('WRONGPASS') });
-  await namespace.kubectl('delete', 'pod', 'db-0');
-  await cluster.ready();
-  expect(await eventually(() => cluster.redisCli('GET', 'written:0:0'))).toBe('value of written:0:0');
 });

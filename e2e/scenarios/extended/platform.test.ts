@@ -33,7 +33,7 @@ test('a cluster fits into a platform, and the operator is still while nothing ch
     spec: { affinity: pod.affinity, imagePullSecrets },
   });
   expect(pods[0].spec.tolerations).toContainEqual(pod.tolerations[0]);
-  expect(pods[0].spec.containers[0].env).toContainEqual({ name: 'NODE_OPTIONS', value: '--max-old-space-size=409' });
+  expect(pods[0].spec.containers[0].env).toContainEqual({ name: 'FIRKIN_MAX_MEMORY_BYTES', value: String(2 ** 30) });
   expect(await namespace.kubectl('exec', 'firkin-0', '--', 'cat', '/etc/resolv.conf')).not.toContain('cluster.local');
   expect(await namespace.kubectl('exec', 'firkin-0', '--', 'firkin', 'admin', 'status')).toContain('firkin-2');
 
