@@ -1,11 +1,11 @@
 import { DamagedRecordError } from '../bitcask/errors.ts';
 import type { Member } from '../cluster/member.ts';
 import { ignoreCallError, procedure, Refusal } from '../cluster/peers/procedure.ts';
-import { is, listOf, oneOf, optional, pairOf } from '../cluster/peers/shape.ts';
+import { either, fieldsOf, is, jsonOf, listOf, oneOf, optional, pairOf } from '../cluster/peers/shape.ts';
 import type { Host } from '../host/host.ts';
 import { Signal } from '../host/signal.ts';
 import { USERS_SPACE } from '../keyspace/layout.ts';
-import type { UserRules } from './rules.ts';
+import type { KeyRule, SelectorRules, UserRules } from './rules.ts';
 import { listUsers, type UserRecord } from './user-records.ts';
 import { User } from './user.ts';
 import type { Vocabulary } from './vocabulary.ts';
@@ -24,11 +24,25 @@ interface Listing {
   readonly users?: readonly UserRecord[];
 }
 
+const SELECTOR = fieldsOf<SelectorRules>({
+  commands: listOf(is.text),
+  keys: either(oneOf('all'), listOf(fieldsOf<KeyRule>({ pattern: is.text, read: is.flag, write: is.flag }))),
+  channels: either(oneOf('all'), listOf(is.text)),
+});
+const RULES = fieldsOf<UserRules>({
+  id: is.text,
+  enabled: is.flag,
+  noPassword: is.flag,
+  hashes: listOf(is.text),
+  payloadFlag: optional(is.text),
+  selectors: listOf(SELECTOR),
+});
+
 /** A linearizable read of the users, answered by the leader of shard 0. */
 const LIST = procedure<{ readonly shard: 0; readonly known: string }, Listing>(
   'users',
   { shard: oneOf(0), known: is.text },
-  { version: is.text, users: optional(listOf(pairOf(is.text, is.text))) },
+  { version: is.text, users: optional(listOf(pairOf(is.text, jsonOf(RULES)))) },
 );
 /** The users have changed. It is answered once the member has taken that up. */
 const CHANGED = procedure<object>('users changed', {}, {});

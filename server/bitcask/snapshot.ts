@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import type { Disk } from '../host/disk.ts';
-import { type Manifest, MANIFEST_NAME, writeManifest } from './manifest.ts';
-import { makeDurableDirectory } from './recovery.ts';
+import { type Manifest, MANIFEST_NAME, readManifest, writeManifest } from './manifest.ts';
+import { checkSegmentFile, makeDurableDirectory } from './recovery.ts';
 import { hintName, segmentName } from './segment.ts';
 
 export interface SnapshotFile {
@@ -14,6 +14,15 @@ export interface Snapshot {
   readonly index: number;
   readonly term: number;
   readonly files: readonly SnapshotFile[];
+}
+
+/** Throws unless `directory` has a manifest of this position, and every segment that it lists. It reads no records. */
+export function checkSnapshot(disk: Disk, directory: string, { index, term }: Omit<Snapshot, 'files'>): void {
+  const manifest = readManifest(disk, directory);
+  if (manifest?.index !== index || manifest.term !== term) {
+    throw new Error(`the snapshot has no manifest of index ${index} and term ${term}`);
+  }
+  for (const listed of manifest.segments) checkSegmentFile(disk, directory, listed);
 }
 
 /** Hard-links the files of `manifest`, all of them sealed, into `target`, in place of whatever was there. */

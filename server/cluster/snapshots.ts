@@ -1,4 +1,4 @@
-import type { SnapshotFile } from '../bitcask/snapshot.ts';
+import { checkSnapshot, type SnapshotFile } from '../bitcask/snapshot.ts';
 import { messageOf } from '../host/assert.ts';
 import { sleep } from '../host/clock.ts';
 import type { Host } from '../host/host.ts';
@@ -197,6 +197,8 @@ export class SnapshotReceiver {
 
   async #install(shard: number, { from, term, point, files }: Reception): Promise<void> {
     await files.finish();
+    // Installing removes the store, so what could not be opened must be found out first.
+    checkSnapshot(this.#host.disk, files.directory, point);
     if (!(await this.#set.restore(shard, from, term, point))) throw new Error('the snapshot has become stale');
     this.#receptions.delete(shard);
     this.counters.installed++;

@@ -5,6 +5,7 @@ import { Abort } from '../../resp/reply.ts';
 import type { Shard } from '../../shard/shard.ts';
 import type { Peers } from '../peers/peers.ts';
 import { procedure } from '../peers/procedure.ts';
+import { is } from '../peers/shape.ts';
 
 /** Redis's words, which clients match. It is one object, since a stack trace is dear. */
 const OUT_OF_MEMORY = new Abort("OOM command not allowed when used memory > 'maxmemory'.");
@@ -17,7 +18,7 @@ const BEGUN_PAGES_BYTES = MIB / 2;
 const FULL_SHARE = 0.99;
 
 /** Tells a member how much memory the sender has for keys. */
-const KEY_ROOM = procedure<{ readonly sizeBytes: number }>('key-room');
+const KEY_ROOM = procedure<{ readonly sizeBytes: number }>('key-room', { sizeBytes: is.count }, {});
 
 /**
  * Keeps the key directories within their share of memory. A follower cannot refuse what its leader has committed, and

@@ -16,7 +16,7 @@ export type Shape<T> = { readonly [Key in keyof T]-?: Check };
 export const MAX_POSITION = 2 ** 47;
 
 export function fits<T>(shape: Shape<T>, value: unknown, shardCount: number): boolean {
-  if (typeof value !== 'object' || value === null) return false;
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return false;
   for (const key in shape) if (!shape[key]((value as Record<string, unknown>)[key], shardCount)) return false;
   return true;
 }
@@ -59,6 +59,17 @@ export function pairOf(first: Check, second: Check): Check {
 
 export function fieldsOf<T>(shape: Shape<T>): Check {
   return (value, shardCount) => fits(shape, value, shardCount);
+}
+
+/** Of a text that its receiver will parse. */
+export function jsonOf(check: Check): Check {
+  return (value, shardCount) => {
+    try {
+      return typeof value === 'string' && check(JSON.parse(value), shardCount);
+    } catch {
+      return false;
+    }
+  };
 }
 
 export const PEER: Shape<Peer> = {

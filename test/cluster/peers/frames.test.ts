@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { FrameReader, FrameWriter, Lane, MAX_MESSAGE_BYTES } from '../../server/cluster/peers/frames.ts';
-import { MIB } from '../../server/host/limits.ts';
+import { FrameReader, FrameWriter, Lane, MAX_MESSAGE_BYTES } from '../../../server/cluster/peers/frames.ts';
+import { MIB } from '../../../server/host/limits.ts';
 
 function pair() {
   const received: Buffer[] = [];
