@@ -54,7 +54,7 @@ const HANDSHAKE_RECORD = 0x16;
 const SECURE_OPTIONS = constants.SSL_OP_NO_TICKET | constants.SSL_OP_NO_RENEGOTIATION;
 
 interface Handshake {
-  readonly socket: net.Socket;
+  readonly address: string;
   readonly deadline: Timer;
   readonly accept: (socket: Socket) => void;
 }
@@ -72,8 +72,8 @@ export class TlsNetwork implements Network {
   readonly #clock: Clock;
   readonly #policy: TlsPolicy;
   readonly #failures: ThrottledWarning;
-  /** By `keyOf`, oldest first. */
-  readonly #handshakes = new Map<string, Handshake>();
+  /** By TCP socket, oldest first. */
+  readonly #handshakes = new Map<net.Socket, Handshake>();
   readonly #alternative: (() => Credentials) | undefined;
   #generation: Generation;
 
@@ -101,7 +101,7 @@ export class TlsNetwork implements Network {
     const listener = await listenTcp(host, port, (socket) => this.#begin(socket, accept));
     const close = (): void => {
       listener.close();
-      for (const key of this.#handshakes.keys()) this.#take(key)?.socket.destroy();
+      for (const socket of this.#handshakes.keys()) this.#take(socket.destroy());
     };
     return { port: listener.port, close };
   }
@@ -139,47 +139,43 @@ export class TlsNetwork implements Network {
   }
 
   #begin(socket: net.Socket, accept: (socket: Socket) => void): void {
-    const key = keyOf(socket);
-    this.#take(key)?.socket.destroy();
     if (this.#handshakes.size >= this.#policy.maxHandshakes) {
       const [oldest] = this.#handshakes.keys();
       this.#fail(oldest, `more than ${this.#policy.maxHandshakes} connections are shaking hands`);
     }
     const deadline = this.#clock.after(TLS_HANDSHAKE_MS, () => {
-      this.#fail(key, `its handshake took more than ${TLS_HANDSHAKE_MS} ms`);
+      this.#fail(socket, `its handshake took more than ${TLS_HANDSHAKE_MS} ms`);
     });
-    this.#handshakes.set(key, { socket, deadline, accept });
+    const address = formatAddress(socket.remoteAddress ?? '', socket.remotePort ?? 0);
+    this.#handshakes.set(socket, { address, deadline, accept });
     socket.allowHalfOpen = false;
     // One that closes without a word is a probe of the port, and no failure.
-    const forget = (): void => {
-      if (this.#handshakes.get(key)?.socket === socket) this.#take(key);
-    };
+    const forget = (): void => void this.#take(socket);
     socket.on('error', () => undefined).once('close', forget);
     socket.once('data', (first) => {
       socket.off('close', forget).pause().unshift(first);
       // The size that starts a peer's plain handshake may begin with the same byte, but its third is 0.
       if (first[0] === HANDSHAKE_RECORD && first[2] !== 0) this.#generation.server.emit('connection', socket);
-      else this.#onPlain(key, socket);
+      else this.#onPlain(socket);
     });
   }
 
-  #onPlain(key: string, socket: net.Socket): void {
+  #onPlain(socket: net.Socket): void {
     if (this.#policy.acceptsPlain) {
-      this.#take(key)?.accept(new TcpSocket(socket));
+      this.#take(socket)?.accept(new TcpSocket(socket));
       socket.resume();
     } else {
       socket.write(this.#policy.plainRefusal);
-      this.#fail(key, 'it does not use TLS');
+      this.#fail(socket, 'it does not use TLS');
     }
   }
 
   #finish(socket: tls.TLSSocket, names: readonly string[] | undefined): void {
-    const key = keyOf(socket);
     const reason = whyNotNamed(socket.getPeerX509Certificate(), names);
-    if (reason !== undefined) this.#fail(key, reason);
-    const handshake = this.#take(key);
+    const handshake = reason === undefined ? this.#take(tcpUnder(socket)) : undefined;
     if (handshake === undefined) {
-      socket.on('error', () => undefined).destroy();
+      socket.on('error', () => undefined);
+      this.#fail(tcpUnder(socket), reason ?? 'it has closed', socket);
       return;
     }
     socket.allowHalfOpen = true;
@@ -187,34 +183,32 @@ export class TlsNetwork implements Network {
   }
 
   #onError(error: Error, socket: tls.TLSSocket): void {
-    // A closed TLS socket has forgotten its addresses. The one under it has not; without it, the deadline cleans up.
-    const { _parent: under, authorizationError: code } = socket as {
-      _parent?: net.Socket;
-      authorizationError: unknown;
-    };
+    const code: unknown = socket.authorizationError;
     const reason = typeof code === 'string' ? `its certificate is refused: ${code}` : describeSocketError(error);
-    this.#fail(keyOf(under ?? socket), reason);
-    socket.destroy();
+    this.#fail(tcpUnder(socket), reason, socket);
   }
 
-  #fail(key: string, reason: string): void {
-    const socket = this.#take(key)?.socket;
-    if (socket === undefined) return;
-    this.#failures.report(formatAddress(socket.remoteAddress ?? '', socket.remotePort ?? 0), reason);
-    socket.destroy();
+  /**
+   * Within an event of a TLS socket, that socket must be given as `outermost`. Destroying the one under it first
+   * frees OpenSSL's state while OpenSSL is running, and the process dies of a segmentation fault.
+   */
+  #fail(socket: net.Socket, reason: string, outermost: net.Socket = socket): void {
+    const handshake = this.#take(socket);
+    if (handshake !== undefined) this.#failures.report(handshake.address, reason);
+    outermost.destroy();
   }
 
-  #take(key: string): Handshake | undefined {
-    const handshake = this.#handshakes.get(key);
-    this.#handshakes.delete(key);
+  #take(socket: net.Socket): Handshake | undefined {
+    const handshake = this.#handshakes.get(socket);
+    this.#handshakes.delete(socket);
     handshake?.deadline.cancel();
     return handshake;
   }
 }
 
-/** The same for a TCP socket and for the TLS socket over it. Once asked, a socket remembers it after it has closed. */
-function keyOf({ remoteAddress, remotePort, localAddress }: net.Socket): string {
-  return [remoteAddress, remotePort, localAddress].join(' ');
+/** Node has no public way to this, and addresses cannot serve instead, since a closed socket forgets them. */
+function tcpUnder(socket: tls.TLSSocket): net.Socket {
+  return (socket as tls.TLSSocket & { _parent: net.Socket })._parent;
 }
 
 function whyNotNamed(shown: X509Certificate | undefined, names: readonly string[] | undefined): string | undefined {
