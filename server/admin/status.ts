@@ -9,6 +9,8 @@ export interface MemberStatus {
   readonly version: string;
   /** What `/readyz` answers: every shard has a known leader, and this member has caught up with it. */
   readonly ready: boolean;
+  /** The IDs of the members that it has a link to. */
+  readonly linked: readonly string[];
   /** Empty while the member is blank. */
   readonly shards: readonly ShardStatus[];
   /** What is in force for new connections: at the TLS port, and between members. Each is absent without TLS. */

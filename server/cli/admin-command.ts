@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { AdminError, withAdmin, type AdminClient } from '../admin/client.ts';
-import type { MemberRole, ShardStatus } from '../admin/status.ts';
+import type { MemberRole, MemberStatus, ShardStatus } from '../admin/status.ts';
 import { MAX_SHARDS } from '../host/limits.ts';
 import { formatDigests, formatMembers, formatStatus, listMembers, seatsOf, type Seat } from './admin-tables.ts';
 import { addConnectionFlags, targetOf, typedOption, type ConnectionFlags } from './connection-flags.ts';
@@ -12,6 +12,11 @@ import { UsageError } from './usage-error.ts';
 import { address, integer, oneOf } from './value-types.ts';
 
 const POLL_INTERVAL_MS = 200;
+
+const HINTS: Partial<Record<string, string>> = {
+  NOAUTH: 'Give --password-file.',
+  NOPERM: 'Give --user admin, and its --password-file.',
+};
 
 interface AdminFlags extends ConnectionFlags {
   readonly json?: true;
@@ -64,7 +69,8 @@ function define(parent: Command, usage: string, help: string, action: Action): C
     } catch (error) {
       if (!(error instanceof AdminError)) throw error;
       if (flags.json) console.log(JSON.stringify({ error: { code: error.code, message: error.message } }, null, 2));
-      throw error.code === 'NOAUTH' ? new Error(`${error.message} Give --password-file.`) : error;
+      const hint = HINTS[error.code];
+      throw hint === undefined ? error : new Error(`${error.message.replace(/\.$/, '')}. ${hint}`);
     }
   });
 }
@@ -91,25 +97,39 @@ async function init(client: AdminClient): Promise<Outcome> {
   return { text: `Member ${id} is in cluster ${clusterId ?? ''}.`, json: { id, clusterId } };
 }
 
-async function add(client: AdminClient, { role, shard, wait }: AdminFlags, peerAddress: string): Promise<Outcome> {
+async function add(client: AdminClient, flags: AdminFlags, peerAddress: string): Promise<Outcome> {
+  const { role, shard, wait, timeoutMs } = flags;
   const id = await client.addMember(parseValue(address, peerAddress, 'the peer address'), role, shard);
   if (!wait) return { text: `Added ${id}.`, json: { id } };
   let wasListed = false;
+  let unhinderedMs = performance.now();
   const targetIndexes = (await client.status()).shards.map(({ commitIndex }) => commitIndex);
   // Nothing marks a non-voter as caught up, so it has when it holds what was committed when it was added.
   const isBehind = ({ group, member }: Seat): boolean =>
     member.role === 'promotable' ||
     (member.role === 'non_voter' && (member.matchIndex ?? Infinity) < targetIndexes[group.shard]);
-  await follow(client, shard, (groups) => {
+  await follow(client, shard, (groups, status) => {
     const seats = seatsOf(groups).filter(({ member }) => member.id === id);
     if (wasListed && seats.length === 0) throw new Error(`${id} was removed before it had caught up`);
     wasListed = seats.length > 0;
     const behind = seats.filter(isBehind);
     const done = seats.length - behind.length;
     if (done === groups.length) return undefined;
+    const obstacle = obstacleTo(id, groups, status);
+    if (obstacle === undefined) unhinderedMs = performance.now();
+    else if (performance.now() - unhinderedMs >= timeoutMs) {
+      const message = `${id} has been added, but cannot catch up: for ${timeoutMs} ms ${obstacle}`;
+      throw new AdminError('TIMEOUT', `${message}. Repeat this command once that is mended, or remove it`, false);
+    }
     return [`${id} has caught up in ${done} of ${groups.length} shards`, ...behind.flatMap(describeCatchUp)].join('; ');
   });
   return { text: `Added ${id} as a ${role === 'non_voter' ? 'non-voter' : 'voter'}.`, json: { id } };
+}
+
+/** What keeps a member from catching up, as far as the one that was asked can see. */
+function obstacleTo(id: string, groups: readonly ShardStatus[], asked: MemberStatus): string | undefined {
+  if (id !== asked.id && !asked.linked.includes(id)) return 'it has been out of reach';
+  return groups.some(({ leader }) => leader === null) ? 'a shard has had no leader' : undefined;
 }
 
 function describeCatchUp({ group, member: { live, matchIndex, snapshot } }: Seat): string[] {
@@ -181,18 +201,19 @@ async function identify(client: AdminClient, name: string): Promise<string> {
 
 /**
  * Shows what `describe` says of the shards until it has no more to say, and returns them as they then are.
- * It has no deadline, since the work grows with the data. Interrupting it stops only the watching.
+ * It sets no deadline itself, since the work grows with the data. Interrupting it stops only the watching.
  */
 async function follow(
   client: AdminClient,
   shard: number | undefined,
-  describe: (groups: readonly ShardStatus[]) => string | undefined,
+  describe: (groups: readonly ShardStatus[], status: MemberStatus) => string | undefined,
 ): Promise<readonly ShardStatus[]> {
   const progress = new Progress();
   try {
     for (;;) {
-      const groups = (await client.status()).shards.filter((group) => shard === undefined || group.shard === shard);
-      const text = describe(groups);
+      const status = await client.status();
+      const groups = status.shards.filter((group) => shard === undefined || group.shard === shard);
+      const text = describe(groups, status);
       if (text === undefined) return groups;
       progress.show(text);
       await sleep(POLL_INTERVAL_MS);

@@ -170,6 +170,7 @@ export class Member implements PeerOwner, ShardSetEvents {
       address: this.#address || null,
       version: this.#options.version,
       ready: state === 'serving' && routing.slotTable !== undefined && caughtUp,
+      linked: this.peers.linked(),
       shards: routing.shards.map((shard) => shardStatus(this, shard)),
       ...(tls && { tls }),
     };

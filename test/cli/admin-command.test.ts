@@ -3,10 +3,17 @@ import { cleanUp } from '../support/clean-up.ts';
 import { CountingWriters } from '../support/counting-writers.ts';
 import { eventually } from '../support/eventually.ts';
 import { FirkinCluster, startCluster } from '../support/firkin-cluster.ts';
-import { runFirkin, startFirkin, type FirkinMember } from '../support/firkin-member.ts';
+import { DIST, runFirkin, startFirkin, type FirkinMember } from '../support/firkin-member.ts';
+import { type Patch, plant } from '../support/plant.ts';
 import { callOnce } from '../support/raw-client.ts';
 
 afterEach(cleanUp);
+
+const DIES_ON_APPEND: Patch = {
+  file: 'cluster/member.js',
+  sound: 'const message = decodeMessage(bytes);',
+  broken: "const message = decodeMessage(bytes); if (message.kind === 'append') process.exit(1);",
+};
 
 const tryAdmin = (member: FirkinMember, ...args: string[]) => runFirkin(['admin', '--port', `${member.port}`, ...args]);
 
@@ -68,6 +75,22 @@ test('a non-voter serves READONLY reads by itself, and is never promoted', async
 
   const refused = await tryAdmin(voter, 'member', 'promote', id.slice(0, 8));
   expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining(`${id} is a non-voter`) });
+});
+
+test('member add gives up on a joiner that has died, and can be repeated once it is back', async () => {
+  const [first, second, joiner] = await startBlank(3, { shards: 1 });
+  await FirkinCluster.form([first, second]);
+  const add = ['member', 'add', joiner.peerAddress, '--role', 'promotable'];
+  // It dies as it would write its first entry, so it has joined and has not caught up.
+  await joiner.kill();
+  await joiner.start({ dist: plant(DIES_ON_APPEND) });
+  const { code, stdout } = await tryAdmin(second, ...add, '--timeout-ms', '2000', '--json');
+  expect([code, JSON.parse(stdout).error]).toEqual([
+    1,
+    { code: 'TIMEOUT', message: expect.stringContaining('for 2000 ms it has been out of reach') },
+  ]);
+  await joiner.start({ dist: DIST });
+  expect(await admin(second, ...add)).toContain('as a voter');
 });
 
 test('a transfer and a SIGTERM hand over with no error for the clients of the others', async () => {
