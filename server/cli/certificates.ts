@@ -17,9 +17,10 @@ export interface CertificatePaths {
 
 export interface Certificates extends Credentials {
   readonly status: CertificateStatus;
+  readonly validFromMs: number;
 }
 
-/** Reads the files of one port, and refuses what no handshake could succeed with. Expiry is left to the caller. */
+/** Reads the files of one port, and refuses what no handshake could succeed with. Dates are left to the caller. */
 export function readCertificates(use: 'client' | 'peer', paths: CertificatePaths): Certificates {
   const chain = readCertificateFile(paths.cert, 'certificate file');
   const [leaf] = chain;
@@ -40,6 +41,7 @@ export function readCertificates(use: 'client' | 'peer', paths: CertificatePaths
     key: key.export({ type: 'pkcs8', format: 'pem' }).toString(),
     ca: paths.ca === undefined ? undefined : authorities.join(''),
     names: use === 'peer' ? peerNamesOf(leaf, paths.cert) : undefined,
+    validFromMs: Date.parse(leaf.validFrom),
     status: { ...summaryOf(leaf), authorities: authorities.map(summaryOf) },
   };
 }

@@ -2,6 +2,7 @@ import { createSecureContext } from 'node:tls';
 import { Option, type Command } from 'commander';
 import type { AdminTarget, AdminTls } from '../admin/client.ts';
 import { messageOf } from '../host/assert.ts';
+import { readCertificateFile } from './certificates.ts';
 import { parseValue } from './resolve-settings.ts';
 import { SETTINGS, variableOf } from './settings.ts';
 import { readPasswordFile, readTextFile } from './text-file.ts';
@@ -82,11 +83,12 @@ function tlsOf({ tls, caFile, certFile, keyFile, serverName }: ConnectionFlags):
   }
   const read = (path: string | undefined, purpose: string): string | undefined =>
     path === undefined ? undefined : readTextFile(path, purpose);
-  const [ca, cert, key] = [read(caFile, 'CA file'), read(certFile, 'certificate file'), read(keyFile, 'key file')];
+  const ca = caFile === undefined ? undefined : readCertificateFile(caFile, 'CA file').join('');
+  const [cert, key] = [read(certFile, 'certificate file'), read(keyFile, 'key file')];
   try {
     createSecureContext({ cert, key });
   } catch (error) {
-    throw new UsageError(`cannot use --cert-file with --key-file: ${messageOf(error)}`);
+    throw new UsageError(`cannot use ${certFile} with ${keyFile}: ${messageOf(error)}`);
   }
   return { ca, cert, key, servername: serverName };
 }

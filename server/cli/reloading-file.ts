@@ -1,10 +1,13 @@
 import { type Stats, statSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { messageOf } from '../host/assert.ts';
-import type { Host } from '../host/host.ts';
+import type { Host, Log } from '../host/host.ts';
 
 const POLL_INTERVAL_MS = 250;
+/** A refusal can pass by itself, as a lack of descriptors or the wait for a certificate's first day does. */
+const POLLS_PER_RETRY = 4;
 const MISSING = 'missing';
+const PIPE = 'pipe';
 
 /**
  * A value that is read from files, and read again when one of them changes.
@@ -23,6 +26,8 @@ export class ReloadingFile<T> {
   /** What the files looked like when they were last read, and when they were last polled. */
   #readStamp: string;
   #polledStamp: string;
+  /** Undefined unless the files were refused when they were last read. */
+  #pollsSinceRefusal: number | undefined;
 
   /** Reads at once, and lets through what `read` throws. `purpose` names the files in the log. */
   constructor(purpose: string, paths: readonly string[], read: () => T) {
@@ -38,27 +43,39 @@ export class ReloadingFile<T> {
     return this.#value;
   }
 
-  /** Polls for as long as the process runs. If `read` or `onChange` throws, the old value stays and the log says why. */
+  /**
+   * Polls for as long as the process runs. If `read` or `onChange` throws, the old value stays, the log says why once,
+   * and the files are tried again each second.
+   */
   watch({ clock, log }: Pick<Host, 'clock' | 'log'>, onChange: (value: T) => void): void {
-    const fields = { files: this.#paths };
+    // A pipe can be read only once, and opening it again could block for good.
+    if (this.#readStamp.includes(PIPE)) return;
     const poll = async (): Promise<void> => {
       const stamp = (await Promise.all(this.#paths.map((path) => stat(path).then(stampOf, () => MISSING)))).join();
-      if (stamp === this.#polledStamp && stamp !== this.#readStamp) {
-        this.#readStamp = stamp;
-        try {
-          const value = this.#read();
-          onChange(value);
-          this.#value = value;
-          log.info(fields, `reloaded the ${this.#purpose}`);
-        } catch (error) {
-          this.failures++;
-          log.error({ ...fields, reason: messageOf(error) }, `cannot reload the ${this.#purpose}; nothing has changed`);
-        }
-      }
+      const retries = this.#pollsSinceRefusal !== undefined && ++this.#pollsSinceRefusal >= POLLS_PER_RETRY;
+      if (stamp === this.#polledStamp && (stamp !== this.#readStamp || retries)) this.#reload(stamp, log, onChange);
       this.#polledStamp = stamp;
       clock.after(POLL_INTERVAL_MS, () => void poll());
     };
     clock.after(POLL_INTERVAL_MS, () => void poll());
+  }
+
+  #reload(stamp: string, log: Log, onChange: (value: T) => void): void {
+    const fields = { files: this.#paths };
+    const isRetry = stamp === this.#readStamp;
+    this.#readStamp = stamp;
+    try {
+      const value = this.#read();
+      onChange(value);
+      this.#value = value;
+      this.#pollsSinceRefusal = undefined;
+      log.info(fields, `reloaded the ${this.#purpose}`);
+    } catch (error) {
+      this.#pollsSinceRefusal = 0;
+      if (isRetry) return;
+      this.failures++;
+      log.error({ ...fields, reason: messageOf(error) }, `cannot reload the ${this.#purpose}; nothing has changed`);
+    }
   }
 }
 
@@ -70,7 +87,6 @@ function stampNow(path: string): string {
   }
 }
 
-/** A pipe can be read only once, so it never counts as changed. */
 function stampOf(stats: Stats): string {
-  return stats.isFIFO() ? 'pipe' : [stats.dev, stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join(':');
+  return stats.isFIFO() ? PIPE : [stats.dev, stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join(':');
 }

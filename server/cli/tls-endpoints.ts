@@ -37,7 +37,11 @@ export class TlsEndpoint {
   /** With `peer`, a client that asks for the peer name is shown the peer certificate. */
   constructor(host: Host, use: 'client' | 'peer', paths: CertificatePaths, policy: TlsPolicy, peer?: TlsEndpoint) {
     const purpose = use === 'peer' ? 'peer certificates' : 'certificates of the TLS port';
-    const hasExpired = ({ status }: Certificates): boolean => status.expiresMs < host.clock.wallMs();
+    const whyOutOfDate = ({ status, validFromMs }: Certificates): string | undefined => {
+      const nowMs = host.clock.wallMs();
+      if (nowMs < validFromMs) return `the certificate in ${paths.cert} is not valid yet`;
+      return nowMs > status.expiresMs ? `the certificate in ${paths.cert} has expired` : undefined;
+    };
     const files = [paths.cert, paths.key, paths.ca].filter((path) => path !== undefined);
     this.#refusals = new ThrottledWarning(host, REFUSED[use]);
     this.#files = new ReloadingFile(purpose, files, () => readCertificates(use, paths));
@@ -49,9 +53,11 @@ export class TlsEndpoint {
       peer && (() => peer.#files.value),
     );
     // A member that did not start would take its other ports down too, and could not take up the renewal.
-    if (hasExpired(this.#files.value)) host.log.error({ file: paths.cert }, 'the certificate has expired');
+    const atStart = whyOutOfDate(this.#files.value);
+    if (atStart !== undefined) host.log.error({ reason: atStart }, 'handshakes will fail');
     this.#files.watch(host, (certificates) => {
-      if (hasExpired(certificates)) throw new Error(`the certificate in ${paths.cert} has expired`);
+      const reason = whyOutOfDate(certificates);
+      if (reason !== undefined) throw new Error(reason);
       this.network.use(certificates);
     });
   }
