@@ -33,7 +33,7 @@ test('the reference of alerts and metrics is the one that the rules and the tabl
     (_, start, part, end) => `${start}\n\n${generated[part]}\n\n${end}`,
   );
   for (const part of Object.values(generated)) expect(filled).toContain(part);
-  const formatted = await format(filled, { parser: 'markdown', printWidth: 120 });
+  const formatted = await format(filled, { parser: 'markdown', printWidth: 120, singleQuote: true });
   await expect(formatted).toMatchFileSnapshot('../../docs/monitoring.md');
 });
 
