@@ -19,8 +19,8 @@ import type { Request, ServedCommand } from './served-command.ts';
 import type { Services } from './services.ts';
 import type { Watch } from './watches.ts';
 
-/** After this many commands in a row, other clients get their turn. */
-const COMMANDS_PER_TURN = 4096;
+/** After each of these, a client gives way to the others if the turn has grown long. */
+const COMMANDS_PER_SLICE = 32;
 
 /** These act at once between `MULTI` and `EXEC`. */
 const NEVER_QUEUED = new Set(['exec', 'discard', 'multi', 'watch', 'quit', 'reset']);
@@ -55,6 +55,7 @@ export class Session implements ClientEvents {
   /** A command is under way, and the next has to wait for it. */
   #busy = false;
   #keptBytes = 0;
+  #commandsInSlice = 0;
   /** No further command will be started. */
   #finishing = false;
   /** As `CLIENT REPLY` has set it. `SKIP` becomes `SKIPPING` while the next command runs. */
@@ -190,7 +191,7 @@ export class Session implements ClientEvents {
       if (started === 0) this.profile.activeMs = this.services.host.clock.monotonicMs();
       if (this.#replyMode === 'SKIPPING') this.setReplyMode('ON');
       else if (this.#replyMode === 'SKIP') this.setReplyMode('SKIPPING');
-      const pending = this.#start(request) ?? (started === COMMANDS_PER_TURN ? this.#nextTurn() : undefined);
+      const pending = this.#start(request) ?? this.#giveWay();
       if (pending !== undefined) void this.#resumeAfter(pending);
     }
     const { malformed } = this.#requests;
@@ -285,7 +286,10 @@ export class Session implements ClientEvents {
     else this.onProgress();
   }
 
-  #nextTurn(): Promise<void> {
+  #giveWay(): Promise<void> | undefined {
+    if (++this.#commandsInSlice < COMMANDS_PER_SLICE) return undefined;
+    this.#commandsInSlice = 0;
+    if (!this.services.turn.isLong()) return undefined;
     return new Promise((resolve) => this.services.host.clock.endOfTurn(resolve));
   }
 
