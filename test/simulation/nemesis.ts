@@ -1,5 +1,6 @@
 import type { Member } from '../../server/cluster/member.ts';
 import { sleep } from '../../server/host/clock.ts';
+import { UnreadableFileError } from '../../server/host/small-file.ts';
 import { decodeHeader, headsAfter, sequenceOf } from '../../server/wal/format.ts';
 import type { Machine } from './machine.ts';
 import { COMMIT_STEPS, type CommitTrap, type Fault } from './plan.ts';
@@ -203,7 +204,7 @@ export class Nemesis {
     if (files.length === 0) return false;
     const path = this.#random.pick(files);
     const bytes = disk.contents(path);
-    const salt = decodeHeader(path, bytes, sequenceOf(path.split('/').at(-1)!)!)?.salt;
+    const salt = saltOf(path, bytes);
     const heads = salt === undefined ? [] : [...headsAfter(bytes, 0, salt)];
     const syncedBytes = Math.max(0, ...heads.map((head) => head.syncedBytes));
     if (syncedBytes === 0) return false;
@@ -224,5 +225,15 @@ export class Nemesis {
     this.#world.clock.after(durationMs, () => {
       if (this.#cures.get(what) === cure && this.#cures.delete(what)) cure();
     });
+  }
+}
+
+/** A trimmed file gets its next header before its next name. No start reads it, so it is not worth damaging. */
+function saltOf(path: string, bytes: Buffer): number | undefined {
+  try {
+    return decodeHeader(path, bytes, sequenceOf(path.split('/').at(-1)!)!)?.salt;
+  } catch (thrown) {
+    if (thrown instanceof UnreadableFileError) return undefined;
+    throw thrown;
   }
 }
