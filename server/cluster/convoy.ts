@@ -34,7 +34,8 @@ interface Rider {
 
 /**
  * The work that waits for locks on a member that leads every shard. It takes its locks together, runs in order and
- * commits as one transaction, so a hot key costs one commit for all who wait, not one for each.
+ * commits as one transaction, so a hot key costs one commit for all who wait, not one for each. What their clients
+ * have pipelined behind them comes along.
  */
 export class Convoy {
   readonly #attempt: Attempt;
@@ -83,10 +84,11 @@ export class Convoy {
     const attempt = this.#attempt;
     const hold = new Hold();
     const waiting: Rider[] = [];
+    const done: Work[] = [];
     attempt.begin(transaction, false, false);
     for (const [at, rider] of riders.entries()) {
       const { work, claims, leave } = rider;
-      if (at > 0 && (attempt.sizeBytes >= SHARED_TRANSACTION_BYTES || this.#steps.tickIsOverdue())) {
+      if (at > 0 && this.#isFull()) {
         waiting.push(rider);
         continue;
       }
@@ -110,10 +112,30 @@ export class Convoy {
         continue;
       }
       this.#steps.keep(work, hold, wrote);
+      done.push(work);
       leave(undefined);
     }
+    let seats = MAX_RIDERS - done.length;
+    for (const work of done) work.runFollowing?.(() => seats-- > 0 && !this.#isFull() && this.#runAlong(work, hold));
     this.#steps.commit(transaction, hold);
     attempt.end();
     return waiting;
+  }
+
+  #isFull(): boolean {
+    return this.#attempt.sizeBytes >= SHARED_TRANSACTION_BYTES || this.#steps.tickIsOverdue();
+  }
+
+  /** Returns whether the work is over. It is not if it would have to wait for something. */
+  #runAlong(work: Work, hold: Hold): boolean {
+    this.#attempt.proceed();
+    let wrote: boolean;
+    try {
+      wrote = this.#steps.run(work);
+    } catch (thrown) {
+      return this.#steps.abandon(work, new Claims(), thrown) === undefined;
+    }
+    this.#steps.keep(work, hold, wrote);
+    return true;
   }
 }

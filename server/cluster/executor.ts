@@ -44,6 +44,11 @@ export interface Work {
   done(hold: Hold, wrote: boolean): void;
   /** It took no effect. `error` starts with its code. */
   fail(error: string): void;
+  /**
+   * Once it is done in a convoy: becomes each of the jobs that its client sent next, for as long as `attempt` says that
+   * the job is over. The one for which it says no is left for a later `execute`.
+   */
+  runFollowing?(attempt: () => boolean): void;
 }
 
 /** What stood in an attempt's way: a value on a slow disk, or the locks that the next attempt needs. */

@@ -7,7 +7,7 @@ import { decodeBlocked, FORWARD } from './forwarding.ts';
 import { ANYWHERE, declareJob, type Destination, destinationOf, isBlock, type Job, NOWHERE, SCATTERED } from './job.ts';
 import { type ReplyQueue, UNCERTAIN } from './reply-queue.ts';
 import { type RequestQueue, sizeOf } from './request-queue.ts';
-import type { Runner, Try } from './runner.ts';
+import type { Pipeline, Runner, Try } from './runner.ts';
 import type { Request } from './served-command.ts';
 import type { Services } from './services.ts';
 import type { Session } from './session.ts';
@@ -25,7 +25,7 @@ export interface Parked extends Blocked {
  * Takes each of a client's jobs to where it can run. One run is away at a time, and nothing is started here meanwhile,
  * so the commands of a connection take effect in order.
  */
-export class Dispatcher {
+export class Dispatcher implements Pipeline {
   /** Set by `READONLY`. */
   readOnly = false;
 
@@ -54,6 +54,8 @@ export class Dispatcher {
   send(job: Job, kind: Try): Promise<void> | undefined {
     this.#last = job;
     this.#runner.blocked = undefined;
+    const takesMore = kind === 'first' && !isBlock(job) && !this.#session.skipsReply;
+    this.#runner.pipeline = takesMore ? this : undefined;
     const here = this.#services.member.routing.leadsAll || this.#destinationOf(job) === ANYWHERE;
     if (!here) return this.#sendElsewhere(job, kind);
     this.#giveUpAtMs = undefined;
@@ -66,6 +68,18 @@ export class Dispatcher {
     const { blocked } = this.#runner;
     this.#last = undefined;
     return blocked === undefined || request === undefined || isBlock(request) ? undefined : { ...blocked, request };
+  }
+
+  /** A request that is taken along has not been admitted by the session. One that it would refuse is left to it. */
+  peek(): Request | undefined {
+    const request = this.#requests.peek();
+    const command = request?.command;
+    return request && command?.runData && this.#runner.guard.permits(command.name, request.args) ? request : undefined;
+  }
+
+  advance(): void {
+    const request = (this.#last = this.#requests.take());
+    if (request !== undefined) this.#session.noteCall(request);
   }
 
   async #sendElsewhere(job: Job, kind: Try): Promise<void> {
@@ -116,8 +130,7 @@ export class Dispatcher {
   /** Returns false if `job` has not run and may be sent again. */
   async #forward(leader: string, job: Job, kind: Try): Promise<boolean> {
     const atomic = isBlock(job);
-    const takesMore = kind === 'first' && !this.#session.skipsReply;
-    const requests = atomic ? job.requests : takesMore ? this.#gatherRun(job, leader) : [job];
+    const requests = atomic ? job.requests : this.#gatherRun(job, leader);
     const jobs = atomic ? [job] : requests;
     const { writer } = this.#replies;
     const encoder = (this.#forwardedRequests ??= new ReplyWriter());
@@ -182,21 +195,13 @@ export class Dispatcher {
   #gatherRun(first: Request, leader: string): Request[] {
     const run = [first];
     for (let sizeBytes = sizeOf(first); run.length < MAX_RUN_REQUESTS && sizeBytes < MAX_RUN_BYTES;) {
-      const request = this.#requests.take();
-      if (request === undefined) break;
-      if (!this.#mayJoinRun(request) || this.#destinationOf(request) !== leader) {
-        this.#requests.putBack([request]);
-        break;
-      }
+      const request = this.#runner.pipeline?.peek();
+      if (request === undefined || this.#destinationOf(request) !== leader) break;
+      this.#requests.take();
       run.push(request);
       sizeBytes += sizeOf(request);
     }
     return run;
-  }
-
-  /** A request that is taken along has not been admitted by the session. One that it would refuse is left to it. */
-  #mayJoinRun({ command, args }: Request): boolean {
-    return command?.runData !== undefined && this.#runner.guard.permits(command.name, args);
   }
 }
 

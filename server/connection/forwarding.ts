@@ -9,6 +9,7 @@ import { destinationOf, ANYWHERE, type Job, SCATTERED } from './job.ts';
 import { ReplyQueue } from './reply-queue.ts';
 import { RequestQueue } from './request-queue.ts';
 import { Runner, type Try } from './runner.ts';
+import type { Request } from './served-command.ts';
 import type { Services } from './services.ts';
 
 /** Consecutive requests of one client. */
@@ -73,13 +74,16 @@ async function executeRun(services: Services, run: Run): Promise<RunResult> {
   runner.db = run.db;
   runner.ticket = run.ticket;
 
+  const requests = requestsOf(services, run);
+  const jobs: Job[] = run.atomic && requests.length > 0 ? [{ requests, watches: [] }] : requests;
   let executed = 0;
-  for (const job of jobsOf(services, run)) {
-    if (replies.full || runner.blocked !== undefined || !belongsHere(services, job)) break;
-    const started = runner.start(job, run.kind, false) ?? services.waitLists.giveWay();
+  if (jobs.length > 1) runner.pipeline = { peek: () => requests.at(executed), advance: () => void executed++ };
+  while (executed < jobs.length && !replies.full && runner.blocked === undefined) {
+    if (!belongsHere(services, jobs[executed])) break;
+    const started = runner.start(jobs[executed++], run.kind, false) ?? services.waitLists.giveWay();
     if (started !== undefined) await started;
-    if (!runner.declined) executed++;
   }
+  if (runner.declined) executed--;
 
   const chunks = replies.release();
   while (replies.heldReplies > 0) {
@@ -92,7 +96,7 @@ async function executeRun(services: Services, run: Run): Promise<RunResult> {
 }
 
 /** It stops at a command that this release does not know, which a newer member may have sent. */
-function jobsOf({ table }: Services, { bytes, atomic }: Run): Job[] {
+function requestsOf({ table }: Services, { bytes, atomic }: Run): Request[] {
   const queue = new RequestQueue(table);
   queue.parser.feed(bytes);
   const requests = [];
@@ -100,7 +104,7 @@ function jobsOf({ table }: Services, { bytes, atomic }: Run): Job[] {
     if (request.command?.runData === undefined) return atomic ? [] : requests;
     requests.push(request);
   }
-  return atomic ? [{ requests, watches: [] }] : requests;
+  return requests;
 }
 
 /** A request is forwarded once at most, so none can go round in circles. */

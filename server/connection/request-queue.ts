@@ -40,6 +40,13 @@ export class RequestQueue {
     }
   }
 
+  /** What `take` will give. */
+  peek(): Request | undefined {
+    const request = this.take();
+    if (request !== undefined) this.#returned.push(request);
+    return request;
+  }
+
   /** Makes these the next requests again. */
   putBack(requests: readonly Request[]): void {
     for (let at = requests.length - 1; at >= 0; at--) this.#returned.push(requests[at]);

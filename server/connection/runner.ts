@@ -18,6 +18,13 @@ import type { Session } from './session.ts';
  */
 export type Try = 'first' | 'again' | 'last';
 
+/** The requests that follow the job under way, as far as they may run without their session looking at each. */
+export interface Pipeline {
+  peek(): Request | undefined;
+  /** The request that `peek` gave is over. */
+  advance(): void;
+}
+
 const STILL_BLOCKED = new Abort('ERR still blocked');
 const TICKET_LAPSED = new Abort('TRYAGAIN the ticket has lapsed');
 const NO_REQUEST: Request = { args: [], command: undefined };
@@ -34,6 +41,7 @@ export class Runner implements Work {
   ticket: Ticket | undefined;
   /** Set if the ticket's term ended while the job waited for locks. It has not run, and has no reply. */
   declined = false;
+  pipeline: Pipeline | undefined;
   readonly guard: Guard;
   /** What was refused within the jobs of another member's client. That member reports it. */
   readonly incidents: Incident[] = [];
@@ -113,6 +121,18 @@ export class Runner implements Work {
     if (error === STILL_BLOCKED.message) this.blocked = this.#services.keyspace.blocked;
     else if (error === TICKET_LAPSED.message) this.declined = true;
     else this.#replies.writer.error(error);
+  }
+
+  runFollowing(attempt: () => boolean): void {
+    const { pipeline } = this;
+    while (this.blocked === undefined && !this.#replies.full && !this.#services.waitLists.hasWaitersToServe) {
+      const request = pipeline?.peek();
+      if (request === undefined) break;
+      this.#job = request;
+      if (!attempt()) break;
+      pipeline?.advance();
+    }
+    this.#job = NO_REQUEST;
   }
 
   #reportIncidents(): void {

@@ -60,13 +60,14 @@ export default async function (bench: Bench): Promise<void> {
       { what: 'one member, no hash tag', port: one.port, prefix: 'bull' },
       { what: 'three members, no hash tag', port: leader.port, prefix: 'bull' },
     ];
-    const [peer, ...rates] = await medians(
-      [{ port: redis.port, prefix: 'bull' }, ...cases].map(
-        ({ port, prefix }) =>
-          () =>
-            jobsPerSecond(bench, port, prefix),
-      ),
+    const measures = [{ port: redis.port, prefix: 'bull' }, ...cases].map(
+      ({ port, prefix }) =>
+        () =>
+          jobsPerSecond(bench, port, prefix),
     );
+    // A new server compiles for its first seconds under load, and so does this process.
+    await interleaved(measures, 1);
+    const [peer, ...rates] = await medians(measures);
     for (const [i, { what, target }] of cases.entries()) {
       const detail = `${Math.round(rates[i])} and ${Math.round(peer)} jobs/s`;
       bench.report(`BullMQ / redis-server: ${what}`, rates[i] / peer, { unit: 'x', target, detail });

@@ -1,4 +1,5 @@
 import { beforeAll, expect, test } from 'vitest';
+import { sleep } from '../../server/host/clock.ts';
 import { LuaModule } from '../../server/scripting/lua-module.ts';
 import type { Command, Reply } from '../simulation/client.ts';
 import type { Machine } from '../simulation/machine.ts';
@@ -46,4 +47,30 @@ test('one that is undone takes nothing of the others with it, and leaves nothing
     const [replies] = await atOnce(world, leader, commands);
     expect(replies.map((reply) => reply instanceof Error)).toEqual(commands.map((command) => command === greedy));
     expect(await world.call(follower.name, ['MGET', '{a}', '{b}', '{b}x'])).toEqual(['17', '17', null]);
+  }));
+
+test.each(['leader', 'follower'])('a pipeline on a hot key shares commits too, sent to a %s', (role) =>
+  scenario(async (world, leader, follower) => {
+    const { counters } = leader.member!.executor;
+    const before = counters.transactions;
+    const log = (text: string): Command => ['APPEND', '{a}log', text];
+    const pipeline = Array.from({ length: 40 }, (_, i) => [COUNT, log(`${i} `)]).flat();
+    const { name } = role === 'leader' ? leader : follower;
+    expect(await world.call(name, ...pipeline, ['MGET', '{a}', '{b}', '{a}log'])).toEqual([
+      '40',
+      '40',
+      Array.from({ length: 40 }, (_, i) => `${i} `).join(''),
+    ]);
+    expect(counters.transactions - before).toBeLessThan(15);
+  }),
+);
+
+test('a blocking command that comes along and finds nothing holds up those behind it', () =>
+  scenario(async (world, leader, follower) => {
+    const waited = world.call(leader.name, COUNT, COUNT, COUNT, ['BLPOP', 'list', 0], ['APPEND', 'order', 'second']);
+    await sleep(world.clock, 500);
+    await world.call(follower.name, ['APPEND', 'order', 'first '], ['RPUSH', 'list', 'item']);
+    await waited;
+    expect(await world.call(follower.name, ['GET', 'order'])).toBe('first second');
+    expect(await world.call(follower.name, ['LLEN', 'list'])).toBe(0);
   }));

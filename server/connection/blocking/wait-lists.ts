@@ -93,9 +93,13 @@ export class WaitLists implements ChangeListener {
     member.peers.listen({ onLost: (id) => this.#removeAll((waiter) => waiter.member === id) });
   }
 
+  get hasWaitersToServe(): boolean {
+    return this.#stirred.size > 0;
+  }
+
   /** After a command that fed a queue: a pause in which this member's waiters are served, before the next command. */
   giveWay(): Promise<void> | undefined {
-    return this.#stirred.size === 0 ? undefined : new Promise((resolve) => this.#clock.endOfTurn(resolve));
+    return this.hasWaitersToServe ? new Promise((resolve) => this.#clock.endOfTurn(resolve)) : undefined;
   }
 
   onChange(shard: Shard, db: number, name: string | undefined): void {
