@@ -63,8 +63,8 @@ export class KeyRoom {
   tick(closed: boolean): void {
     this.#closed = closed;
     this.limitBytes = this.#ownBytes;
-    for (const { id, role } of this.#shards.flatMap(({ members }) => members)) {
-      if (role === 'voter') this.limitBytes = Math.min(this.limitBytes, this.#roomOf.get(id) ?? Infinity);
+    for (const [id, roomBytes] of this.#roomOf) {
+      if (roomBytes < this.limitBytes && this.#isVoter(id)) this.limitBytes = roomBytes;
     }
     this.#tableBytes = this.#shards.reduce((sum, { store }) => sum + store.keyMemory.tableBytes, 0);
     this.usedBytes = this.#tableBytes + this.#slotBytes();
@@ -94,6 +94,10 @@ export class KeyRoom {
     const pageBytes = this.#pageBytes();
     const pageLimitBytes = PAGES_FACTOR * this.limitBytes + BEGUN_PAGES_BYTES * this.#shards.length;
     if (pageBytes > this.#pageBytesBefore && this.#tableBytes + pageBytes > pageLimitBytes) throw OUT_OF_MEMORY;
+  }
+
+  #isVoter(id: string): boolean {
+    return this.#shards.some(({ members }) => members.some((peer) => peer.id === id && peer.role === 'voter'));
   }
 
   #slotBytes(): number {
