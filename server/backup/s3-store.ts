@@ -7,6 +7,7 @@ import {
   PutObjectCommand,
   S3Client,
 } from '@aws-sdk/client-s3';
+import { BackupError } from './errors.ts';
 import type { Content, ObjectStore, StoredObject } from './object-store.ts';
 import { type Patience, persist, type RequestAttempt } from './s3-request.ts';
 
@@ -19,8 +20,6 @@ export interface S3Options extends Patience {
   readonly endpoint: string | undefined;
   readonly region: string | undefined;
   readonly addressing: 'path' | 'virtual' | undefined;
-  /** By default the SDK looks for them. */
-  readonly credentials?: { readonly accessKeyId: string; readonly secretAccessKey: string };
 }
 
 /** Objects in a bucket. Each is one streamed PUT, as no segment nears S3's 5 GiB, so a kill leaves no parts behind. */
@@ -30,13 +29,12 @@ export class S3Store implements ObjectStore {
   readonly #client: S3Client;
 
   constructor(options: S3Options) {
-    const { bucket, prefix, endpoint, region, addressing, credentials } = options;
+    const { bucket, prefix, endpoint, region, addressing } = options;
     const ignore = (): void => undefined;
     this.location = `s3://${bucket}/${prefix}`.slice(0, -1);
     this.#options = options;
     this.#client = new S3Client({
       ...(endpoint !== undefined && { endpoint }),
-      ...(credentials !== undefined && { credentials }),
       region: region ?? configuredRegion(),
       forcePathStyle: addressing === undefined ? endpoint !== undefined : addressing === 'path',
       maxAttempts: 1,
@@ -51,7 +49,7 @@ export class S3Store implements ObjectStore {
     const { Bucket, Key: Prefix } = this.#addressOf(`${folder}/`);
     const objects: StoredObject[] = [];
     let ContinuationToken: string | undefined;
-    do {
+    for (;;) {
       const command = new ListObjectsV2Command({ Bucket, Prefix, Delimiter: '/', ContinuationToken });
       const page = await this.#persist('list', folder, ({ signal }) =>
         this.#client.send(command, { abortSignal: signal }),
@@ -59,9 +57,14 @@ export class S3Store implements ObjectStore {
       for (const { Key = '', Size = 0, LastModified } of page.Contents ?? []) {
         objects.push({ name: Key.slice(Prefix.length), sizeBytes: Size, modifiedMs: LastModified?.getTime() ?? NaN });
       }
-      ContinuationToken = page.IsTruncated === true ? page.NextContinuationToken : undefined;
-    } while (ContinuationToken !== undefined);
-    return objects;
+      if (page.IsTruncated !== true) return objects;
+      // Part of a list must never pass for the whole: the segments of a manifest that is not seen would be deleted.
+      if (!page.NextContinuationToken || page.NextContinuationToken === ContinuationToken) {
+        const cause = 'the server cut the list short and gave no way to go on; does it support ListObjectsV2?';
+        throw new BackupError('STORAGE', `cannot list ${this.location}/${folder}: ${cause}`);
+      }
+      ContinuationToken = page.NextContinuationToken;
+    }
   }
 
   read(key: string, consume: (chunks: AsyncIterable<Buffer>) => Promise<void>): Promise<boolean> {
