@@ -1,9 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { AdminClient } from '../admin/client.ts';
+import { type AdminClient, AdminError } from '../admin/client.ts';
 import { MAX_SNAPSHOT_READ_BYTES, type SnapshotDescription } from '../admin/snapshot.ts';
 import type { Disk } from '../host/disk.ts';
 import { finishStore, writeSegment } from './store-files.ts';
 
+/** A member refuses while it catches up or leaders keep changing, which a scheduled backup should outlast. */
+const TAKE_ATTEMPTS = 5;
+const TAKE_PAUSE_MS = 1000;
 const RENEWALS_PER_LEASE = 4;
 const FIRST_POLL_MS = 2;
 const LONGEST_POLL_MS = 50;
@@ -54,7 +57,7 @@ export class MemberSnapshot {
 
 /** Has the member hold every shard as it is at one instant, for as long as `use` runs. */
 export async function withSnapshot<T>(client: AdminClient, use: (snapshot: MemberSnapshot) => Promise<T>): Promise<T> {
-  const description = await client.takeSnapshot();
+  const description = await take(client);
   // A lost lease shows at the next read, and a snapshot that cannot be released goes when its lease ends.
   const ignore = (): void => undefined;
   const renew = (): void => void client.renewSnapshot(description.id).catch(ignore);
@@ -64,5 +67,16 @@ export async function withSnapshot<T>(client: AdminClient, use: (snapshot: Membe
   } finally {
     clearInterval(renewals);
     await client.releaseSnapshot(description.id).catch(ignore);
+  }
+}
+
+async function take(client: AdminClient): Promise<SnapshotDescription> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await client.takeSnapshot();
+    } catch (thrown) {
+      if (!(thrown instanceof AdminError) || thrown.code !== 'TRYAGAIN' || attempt === TAKE_ATTEMPTS) throw thrown;
+    }
+    await sleep(TAKE_PAUSE_MS);
   }
 }

@@ -1,4 +1,5 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import type { BackupErrorCode, BackupFailure, BackupResult, BackupSummary } from '../admin/backup.ts';
 import type { PruneResult, RestoreResult } from '../admin/backup.ts';
 import { AdminError, withAdmin } from '../admin/client.ts';
@@ -9,6 +10,7 @@ import { summaryOf } from '../backup/manifest.ts';
 import { withSnapshot } from '../backup/member-snapshot.ts';
 import { type ReadOptions, restore, verify } from '../backup/restore.ts';
 import { deleteBackup, limitsAnything, prune, type Retention } from '../backup/retention.ts';
+import { makeDurableDirectory } from '../bitcask/recovery.ts';
 import { DirectoryNotEmptyError, isVacant } from '../cluster/founding.ts';
 import { messageOf } from '../host/assert.ts';
 import { lockDirectory } from '../host/directory-lock.ts';
@@ -18,6 +20,7 @@ import { openLog } from './log.ts';
 import { Progress } from './progress.ts';
 import { systemHost } from './system-host.ts';
 import { formatBytes, formatPercent, formatTable } from './table.ts';
+import { UsageError } from './usage-error.ts';
 
 export interface CommonFlags extends S3Flags {
   readonly json?: true;
@@ -122,7 +125,7 @@ export function runRestore(from: Location, flags: RestoreFlags): Promise<void> {
     if (shards !== undefined && shards !== backup.shards) {
       throw new BackupError('FAILED', `backup ${backup.id} has ${backup.shards} shards, not ${shards}`);
     }
-    mkdirSync(dataDir, { recursive: true });
+    if (!host.disk.exists(dataDir)) await makeDurableDirectory(host.disk, resolve(dataDir));
     const lock = await lockDirectory(dataDir);
     const { clusterId, memberId } = await restore(host, archive, manifest, dataDir, control).finally(() =>
       lock.release(),
@@ -151,6 +154,7 @@ async function run(
   flags: CommonFlags,
   action: (archive: Archive, control: ReadOptions) => Promise<Report>,
 ): Promise<void> {
+  if (flags.resultFile !== undefined) clearResult(flags.resultFile);
   const interruption = new AbortController();
   for (const name of ['SIGINT', 'SIGTERM'] as const) {
     process.once(name, () => interruption.abort(new Error(`stopped by ${name}`)));
@@ -174,6 +178,15 @@ async function run(
     })
     .finally(() => store.close());
   publish(json, text);
+}
+
+/** Before any work, so that a wrong path shows at once, and a run that is killed does not leave the last one's result. */
+function clearResult(path: string): void {
+  try {
+    writeFileSync(path, '');
+  } catch (thrown) {
+    throw new UsageError(`cannot write the result file ${path}: ${messageOf(thrown)}`);
+  }
 }
 
 function codeOf(thrown: unknown): BackupErrorCode {
