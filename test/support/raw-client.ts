@@ -45,8 +45,8 @@ function readHeader(bytes: Buffer, start: number): Header | undefined {
   return { ...header, children: type === '%' ? 2 * count : type === '|' ? 2 * count + 1 : count };
 }
 
-/** A reply as plain values. Strings are read as UTF-8, and a map is a flat array, as in RESP2. */
-export function decodeReply(bytes: Buffer): Decoded {
+/** A reply as plain values. A map is a flat array, as in RESP2. */
+export function decodeReply(bytes: Buffer, encoding: BufferEncoding = 'utf8'): Decoded {
   let position = 0;
   const next = (): Decoded => {
     const { type, line, bodyStart, end, children } = readHeader(bytes, position)!;
@@ -57,7 +57,7 @@ export function decodeReply(bytes: Buffer): Decoded {
     if (type === '#') return line === 't';
     if (type === '_' || line === '-1') return null;
     if (type === '!') return new ErrorReply(bytes.toString('utf8', bodyStart, end - 2));
-    if (type === '$' || type === '=') return bytes.toString('utf8', bodyStart + (type === '=' ? 4 : 0), end - 2);
+    if (type === '$' || type === '=') return bytes.toString(encoding, bodyStart + (type === '=' ? 4 : 0), end - 2);
     const elements = Array.from({ length: children }, next);
     return type === '|' ? elements[children - 1] : elements;
   };
