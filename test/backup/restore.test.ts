@@ -21,7 +21,7 @@ function segmentOf(key: string, value: string): Buffer {
   const header = Object.assign(new RecordHeader(), { space: FIRST_DATABASE_SPACE, kind: VALUE_KIND });
   Object.assign(header, { keySize: key.length, valueSize: value.length });
   const record = Buffer.alloc(header.sizeBytes);
-  header.write(record, 0, Buffer.from(key), Buffer.from(value), 0);
+  header.write({ bytes: record, data: new DataView(record.buffer) }, 0, Buffer.from(key), Buffer.from(value), 0);
   return Buffer.concat([fileHeader(SEGMENT_FORMAT), record]);
 }
 
