@@ -8,6 +8,7 @@ const layers = [
   'connection',
   'acl',
   'commands',
+  'rdb',
   'scripting',
   'keyspace',
   'backup',

@@ -135,12 +135,16 @@ export class Group {
     const known = this.consumer(name);
     if (known?.seenMs === nowMs) return known;
     const serial = known?.serial ?? this.stream.drawSerial();
-    const record = Buffer.allocUnsafe(SERIAL_BYTES + TIME_BYTES);
-    record.set(serial);
-    record.writeUIntBE(nowMs, SERIAL_BYTES, TIME_BYTES);
-    this.consumers.put(name, record);
+    this.putConsumer({ name, serial, seenMs: nowMs });
     if (known === undefined) this.stream.finish('xgroup-createconsumer');
     return { name, serial };
+  }
+
+  putConsumer({ name, serial, seenMs }: Consumer): void {
+    const record = Buffer.allocUnsafe(SERIAL_BYTES + TIME_BYTES);
+    record.set(serial);
+    record.writeUIntBE(seenMs, SERIAL_BYTES, TIME_BYTES);
+    this.consumers.put(name, record);
   }
 
   /** Returns how many pending entries went with it. */
