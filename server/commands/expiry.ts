@@ -1,5 +1,6 @@
 import { NEVER } from '../bitcask/records.ts';
 import type { Entry } from '../keyspace/entry.ts';
+import { isExpiryHeld } from '../keyspace/import-state.ts';
 import { ReplyError } from '../resp/reply.ts';
 import { wordAmong } from './arguments.ts';
 import { defineCommands } from './command.ts';
@@ -40,9 +41,14 @@ function holds(condition: Condition, currentMs: number, deadlineMs: number): boo
   }
 }
 
+/** Whether a key that is given this deadline is to go at once. */
+export function hasCome(entry: Entry, deadlineMs: number, nowMs: number): boolean {
+  return deadlineMs <= nowMs && (deadlineMs <= NEVER || !isExpiryHeld(entry.records, nowMs));
+}
+
 /** Gives an existing key a deadline, or deletes it if that has come. */
 export function expireAt(entry: Entry, deadlineMs: number, nowMs: number): void {
-  if (deadlineMs <= nowMs) entry.delete();
+  if (hasCome(entry, deadlineMs, nowMs)) entry.delete();
   else entry.setExpiry(deadlineMs);
   entry.notify('generic', entry.exists ? 'expire' : 'del');
 }
@@ -90,7 +96,8 @@ function getter(
     run(keyspace, args, reply) {
       const { exists, expiryMs } = keyspace.read(args[1]);
       if (expiryMs === NEVER) reply.integer(exists ? -1 : -2);
-      else reply.integer(report(expiryMs, keyspace.nowMs));
+      // An import may keep a key past its deadline.
+      else reply.integer(Math.max(0, report(expiryMs, keyspace.nowMs)));
     },
   };
 }

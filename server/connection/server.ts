@@ -1,5 +1,6 @@
 import type { MemberStatus } from '../admin/status.ts';
 import { Member } from '../cluster/member.ts';
+import { importCommands } from '../commands/import.ts';
 import { scriptingCommands } from '../commands/scripting.ts';
 import { DATA_COMMANDS } from '../commands/table.ts';
 import type { Host } from '../host/host.ts';
@@ -112,7 +113,8 @@ export class Server {
 export async function startServer(host: Host, options: ServerOptions): Promise<Server> {
   const scriptLimits = { timeLimitMs: options.scriptTimeLimitMs, memoryLimitBytes: options.scriptMemoryBytes };
   const scripting = await scriptingCommands(scriptLimits, host.log, SESSION_COMMANDS);
-  const table = servedCommands([...DATA_COMMANDS, ...scripting], SESSION_COMMANDS);
+  const data = [...DATA_COMMANDS, ...scripting];
+  const table = servedCommands([...data, ...importCommands(data)], SESSION_COMMANDS);
   const member = await Member.open(host, options);
   const services = new Services(host, options, member, table);
   const { bind, port, tlsPort, tlsNetwork } = options;

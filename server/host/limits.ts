@@ -52,6 +52,9 @@ export const TLS_HANDSHAKE_MS = 10_000;
 export const MAX_CLIENT_HANDSHAKES = 1024;
 export const MAX_PEER_HANDSHAKES = 64;
 
+/** How long an import keeps its place, and its hold on expiry, without word from the importer. */
+export const IMPORT_LEASE_MS = 300_000;
+
 export const MAX_SHARDS = 256;
 export const MAX_MEMBERS = 16;
 export const DATABASES = 16;

@@ -6,6 +6,7 @@ import { Collection } from './collection.ts';
 import { databaseSpaces } from './databases.ts';
 import { Entry } from './entry.ts';
 import { discardKey } from './garbage.ts';
+import { isExpiryHeld } from './import-state.ts';
 import type { CollectionType, KeyType } from './layout.ts';
 import { Notifications } from './notifications.ts';
 import type { EventClass } from './notifications.ts';
@@ -100,7 +101,7 @@ export class Keyspace {
 
   isExpired(records: Records, ref: Ref): boolean {
     const expiryMs = records.expiryOf(ref);
-    return expiryMs !== NEVER && expiryMs < this.scope.nowMs;
+    return expiryMs !== NEVER && expiryMs < this.scope.nowMs && !isExpiryHeld(records, this.scope.nowMs);
   }
 
   #open(key: Buffer, db: number, type: KeyType | undefined, isRead: boolean): Entry {

@@ -2,6 +2,7 @@ import { FIRST_ORDERED_SPACE } from '../bitcask/records.ts';
 import type { Upkeep } from '../cluster/scope.ts';
 import { databaseSpaces } from './databases.ts';
 import { discardKey, sweepGarbage } from './garbage.ts';
+import { isExpiryHeld } from './import-state.ts';
 import type { Keyspace } from './keyspace.ts';
 import { FIRST_DATABASE_SPACE } from './layout.ts';
 
@@ -26,6 +27,7 @@ function expireKeys(upkeep: Upkeep, keyspace: Keyspace): number {
     const key = records.keyOf(ref);
     if (space >= FIRST_DATABASE_SPACE && space < FIRST_ORDERED_SPACE && !upkeep.isLocked(key)) due.push({ space, key });
   });
+  if (due.length > 0 && isExpiryHeld(records, upkeep.nowMs)) return 0;
   const spaces = databaseSpaces(records);
   for (const { space, key } of due) {
     discardKey(records, space, key);

@@ -1,12 +1,13 @@
 import type { MemberRole } from '../../admin/status.ts';
 import { isWord, parseInteger, wordAmong } from '../../commands/arguments.ts';
-import { defineCommands, replyHelp } from '../../commands/command.ts';
+import { defineCommands } from '../../commands/command.ts';
 import { quotable } from '../../commands/errors.ts';
 import { type Reply, ReplyError } from '../../resp/reply.ts';
 import type { RunSession } from '../served-command.ts';
 import type { Services } from '../services.ts';
 import type { Session } from '../session.ts';
 import { serveSnapshot, SNAPSHOT_USAGE } from './firkin-snapshot.ts';
+import { HELP } from './help.ts';
 
 const ADMIN = ['admin', 'noscript', 'no_multi'] as const;
 const ROLES: Readonly<Record<string, MemberRole>> = {
@@ -115,13 +116,7 @@ export const FIRKIN_COMMANDS = defineCommands<RunSession>('cluster', [
         summary: "Gives this member's view of the cluster, in JSON.",
         run: ({ services }, _args, reply) => reply.bulk(JSON.stringify(services.member.status())),
       },
-      {
-        name: 'help',
-        arity: 2,
-        flags: ['loading', 'stale'],
-        summary: 'Lists these subcommands.',
-        run: (_session, _args, reply): void => replyHelp(FIRKIN_COMMANDS[0], reply),
-      },
+      HELP,
     ],
   },
 ]);
