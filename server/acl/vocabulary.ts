@@ -2,13 +2,12 @@ import type { CommandSpec } from '../commands/command.ts';
 
 /** Commands of Redis 7.0 that Firkin lacks. Rules written for Redis often name them, as in `+@all -debug`. */
 const ABSENT: Readonly<Record<string, string>> = {
-  '': `asking bgrewriteaof bgsave debug dump failover lolwut migrate module pfdebug pfselftest psync replconf replicaof
-    restore restore-asking save shutdown slaveof sync`,
+  '': `asking bgrewriteaof bgsave debug failover lolwut migrate module pfdebug pfselftest psync replconf replicaof
+    save shutdown slaveof sync`,
   'client|': 'caching pause unpause',
   'cluster|': `addslots addslotsrange bumpepoch count-failure-reports countkeysinslot delslots delslotsrange failover
     flushslots forget getkeysinslot links meet replicas replicate reset saveconfig set-config-epoch setslot slaves`,
   'config|': 'rewrite',
-  'function|': 'dump restore',
   'latency|': 'graph histogram',
   'memory|': 'malloc-stats purge',
   'module|': 'help list load loadex unload',

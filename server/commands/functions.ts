@@ -1,11 +1,16 @@
 import type { Records } from '../bitcask/records.ts';
 import type { Keyspace } from '../keyspace/keyspace.ts';
+import { RdbError } from '../rdb/errors.ts';
+import { OPCODE } from '../rdb/format.ts';
+import { type Input, resultOf } from '../rdb/input.ts';
+import { writeLibraries } from '../rdb/write-file.ts';
 import { type Reply, ReplyError } from '../resp/reply.ts';
 import {
   countLibraries,
   deleteLibrary,
   flushLibraries,
   hasLibrary,
+  type LibraryInfo,
   librarySource,
   listLibraries,
   ownerOf,
@@ -17,10 +22,16 @@ import type { FunctionInfo } from '../scripting/registration.ts';
 import { libraryName } from '../scripting/shebang.ts';
 import { isWord, wordAmong } from './arguments.ts';
 import { type DataCommand, defineCommands, replyHelp } from './command.ts';
+import { checkExpansion, replyPayload, toPayload } from './dump.ts';
 import { quotable, subcommandSyntaxError } from './errors.ts';
 import { matchesGlob } from './glob.ts';
 import { KILL, toInvocation, withReadOnlyForm } from './script-arguments.ts';
 import type { ScriptDispatch } from './script-dispatch.ts';
+
+interface Library extends LibraryInfo {
+  readonly sha: string;
+  readonly source: Buffer;
+}
 
 /** FCALL and FUNCTION. Like scripts, functions are looked up in this member's replica first. */
 export function functionCommands(engine: Engine, dispatch: ScriptDispatch): DataCommand[] {
@@ -64,6 +75,26 @@ export function functionCommands(engine: Engine, dispatch: ScriptDispatch): Data
               throw new ReplyError('ERR FUNCTION FLUSH only supports SYNC|ASYNC option');
             }
             flushLibraries(scope.sharedRecords());
+            reply.ok();
+          },
+        },
+        {
+          name: 'dump',
+          arity: 2,
+          flags: ['noscript'],
+          reach: 'shared',
+          summary: 'Gives all libraries as a payload for FUNCTION RESTORE.',
+          run: ({ scope }, _args, reply) =>
+            replyPayload(reply, scope.limits, (output) => writeLibraries(output, scope.sharedRecords())),
+        },
+        {
+          name: 'restore',
+          arity: -3,
+          flags: ['write', 'denyoom', 'noscript'],
+          reach: 'shared',
+          summary: 'Stores all the libraries of a payload, or none.',
+          run(keyspace, args, reply) {
+            restore(engine, keyspace, args);
             reply.ok();
           },
         },
@@ -116,19 +147,74 @@ function load(engine: Engine, keyspace: Keyspace, args: readonly Buffer[]): stri
   const source = args[args.length - 1];
   const name = libraryName(source);
   if (options.length === 0 && hasLibrary(records, name)) throw new ReplyError(`ERR Library '${name}' already exists`);
+  const library = compile(engine, keyspace, name, source);
+  checkNames(library, (key) => ownerOf(records, key)?.name);
+  putLibrary(records, library, library.sha, source);
+  return name;
+}
 
+function compile(engine: Engine, keyspace: Keyspace, name: string, source: Buffer): Library {
   const sha = sha1Hex(source);
   const functions = engine.run(keyspace.attempts, (interpreter) => {
     if (!interpreter.hasLibrary(sha)) interpreter.addLibrary(sha, source);
     return interpreter.loadLibrary(sha);
   });
   if (functions.length === 0) throw new ReplyError('ERR No functions registered');
-  for (const info of functions) {
-    const owner = ownerOf(records, info.name.toLowerCase());
-    if (owner !== undefined && owner.name !== name) throw new ReplyError(`ERR Function ${info.name} already exists`);
+  return { name, functions, sha, source };
+}
+
+/** `ownerByKey` gives the library that has a function, by the function's name in lower case. */
+function checkNames({ name, functions }: Library, ownerByKey: (key: string) => string | undefined): void {
+  const taken = functions.find((info) => (ownerByKey(info.name.toLowerCase()) ?? name) !== name);
+  if (taken !== undefined) throw new ReplyError(`ERR Function ${taken.name} already exists`);
+}
+
+function restore(engine: Engine, keyspace: Keyspace, args: readonly Buffer[]): void {
+  if (args.length > 4) throw subcommandSyntaxError(args);
+  const policy = args.length === 3 ? 'APPEND' : wordAmong(args[3], ['FLUSH', 'APPEND', 'REPLACE']);
+  if (policy === undefined) {
+    throw new ReplyError('ERR Wrong restore policy given, value should be either FLUSH, APPEND or REPLACE.');
   }
-  putLibrary(records, { name, functions }, sha, source);
-  return name;
+  const records = keyspace.scope.sharedRecords();
+  const libraries = compilePayload(engine, keyspace, toPayload(args[2], keyspace.scope.limits));
+  if (policy === 'FLUSH') flushLibraries(records);
+  const existing = [...libraries.keys()].find((name) => hasLibrary(records, name));
+  if (existing !== undefined && policy === 'APPEND') throw new ReplyError(`ERR Library ${existing} already exists`);
+  for (const library of libraries.values()) {
+    checkNames(library, (key) => {
+      const owner = ownerOf(records, key)?.name;
+      return owner !== undefined && libraries.has(owner) ? undefined : owner;
+    });
+  }
+  // A function may move from one library to another, so all the old ones go first.
+  for (const name of libraries.keys()) deleteLibrary(records, name);
+  for (const library of libraries.values()) putLibrary(records, library, library.sha, library.source);
+}
+
+/** The libraries by their names. They do not clash with each other. */
+function compilePayload(engine: Engine, keyspace: Keyspace, input: Input): Map<string, Library> {
+  const libraries = new Map<string, Library>();
+  const owners = new Map<string, string>();
+  for (let sizeBytes = 0; input.rest.length > 0;) {
+    const source = nextSource(input);
+    checkExpansion((sizeBytes += source.length), keyspace.scope.limits);
+    const name = libraryName(source);
+    if (libraries.has(name)) throw new ReplyError(`ERR Library '${name}' already exists`);
+    const library = compile(engine, keyspace, name, source);
+    checkNames(library, (key) => owners.get(key));
+    for (const info of library.functions) owners.set(info.name.toLowerCase(), name);
+    libraries.set(name, library);
+  }
+  return libraries;
+}
+
+function nextSource(input: Input): Buffer {
+  if (resultOf(input.byte()) !== OPCODE.library) throw new ReplyError('ERR given type is not a function');
+  try {
+    return resultOf(input.string());
+  } catch (thrown) {
+    throw thrown instanceof RdbError ? new ReplyError('ERR Failed loading library payload') : thrown;
+  }
 }
 
 function list(records: Records, args: readonly Buffer[], reply: Reply): void {

@@ -33,7 +33,7 @@ const EXCEPTIONS: readonly (readonly [KeyUses, string])[] = [
   [uses('RO'), 'exists hexists hlen hstrlen llen scard sismember strlen touch type watch xlen zcard'],
   [uses('RO'), 'memory|usage object|encoding object|freq object|idletime object|refcount'],
   [uses('RW access'), 'pfcount'],
-  [OVERWRITE, 'mset psetex restore setex'],
+  [OVERWRITE, 'mset psetex restore restore-asking setex'],
   [uses('OW insert'), 'msetnx setnx'],
   [uses('RM delete'), 'del unlink'],
   [uses('RW insert'), 'append hsetnx linsert lpush lpushx pfadd rpush rpushx sadd xgroup|create xgroup|createconsumer'],

@@ -3,6 +3,7 @@ import { BITMAP_COMMANDS } from './bitmaps.ts';
 import type { DataCommand } from './command.ts';
 import { COUNTER_COMMANDS } from './counters.ts';
 import { DATABASE_COMMANDS } from './databases.ts';
+import { DUMP_COMMANDS } from './dump.ts';
 import { EXPIRY_COMMANDS } from './expiry.ts';
 import { GEO_SEARCH_COMMANDS } from './geo-search.ts';
 import { GEO_COMMANDS } from './geo.ts';
@@ -33,6 +34,7 @@ export const DATA_COMMANDS: readonly DataCommand[] = [
   ...KEYLESS_COMMANDS,
   ...DATABASE_COMMANDS,
   ...KEY_COMMANDS,
+  ...DUMP_COMMANDS,
   ...OBJECT_COMMANDS,
   ...EXPIRY_COMMANDS,
   ...STRING_COMMANDS,

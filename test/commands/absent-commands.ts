@@ -4,8 +4,8 @@ const under = (container: string, subcommands: string): string[] =>
 /** The commands of Redis 7.0 that Firkin lacks, for docs/commands.md. */
 export const ABSENT_COMMANDS: readonly { names: string[]; why: string }[] = [
   {
-    names: ['DUMP', 'RESTORE', 'RESTORE-ASKING', 'MIGRATE', ...under('FUNCTION', 'DUMP RESTORE')],
-    why: "Firkin does not read or write Redis's RDB format.",
+    names: ['MIGRATE'],
+    why: "a member opens no connection at a client's word. Use `DUMP` and `RESTORE`, or [`firkin export`](migration.md).",
   },
   {
     names: ['SAVE', 'BGSAVE', 'BGREWRITEAOF'],

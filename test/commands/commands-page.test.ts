@@ -4,6 +4,7 @@ import { pino } from 'pino';
 import { format, resolveConfig } from 'prettier';
 import { expect, test } from 'vitest';
 import type { CommandSpec, Group } from '../../server/commands/command.ts';
+import { importCommands } from '../../server/commands/import.ts';
 import { scriptingCommands } from '../../server/commands/scripting.ts';
 import { DATA_COMMANDS } from '../../server/commands/table.ts';
 import { SESSION_COMMANDS } from '../../server/connection/commands/table.ts';
@@ -32,7 +33,7 @@ const HEADINGS: Record<Group, string> = {
 };
 
 const scripting = await scriptingCommands({ timeLimitMs: 1000, memoryLimitBytes: 2 ** 20 }, pino({ enabled: false }));
-const { commands } = servedCommands([...DATA_COMMANDS, ...scripting], SESSION_COMMANDS);
+const { commands } = servedCommands([...DATA_COMMANDS, ...scripting, ...importCommands([])], SESSION_COMMANDS);
 
 /** A container is listed only if it also runs by itself, as COMMAND does. */
 const leaves: CommandSpec[] = commands

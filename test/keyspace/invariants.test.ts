@@ -27,6 +27,8 @@ test(`commands announce each change, write only where they say, and leak nothing
     const changedKeys = records.filter(
       ({ shard, space, key }) => meaningOfChange(db.stores[shard], space, key)?.of === 'key',
     );
+    // RESTORE builds its value beside the key, and drops one that is damaged or expired. The end shows that none leaks.
+    if (command.name.startsWith('restore') && changedKeys.length === 0) continue;
 
     for (const element of records.filter(({ space }) => space === ELEMENTS_SPACE)) {
       expect(

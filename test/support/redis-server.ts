@@ -10,10 +10,10 @@ export interface RedisServer {
 }
 
 /** Starts the installed redis-server on loopback, without snapshots, and waits until it has loaded its data. */
-export async function startRedis(settings: Settings = {}): Promise<RedisServer> {
+export async function startRedis(settings: Settings = {}, command = 'redis-server'): Promise<RedisServer> {
   const port = Number(settings.port ?? (await freePort()));
   const dir = String(settings.dir ?? tempFolder());
-  const program = new Program('redis-server', asFlags({ bind: '127.0.0.1', save: '', ...settings, port, dir }));
+  const program = new Program(command, asFlags({ bind: '127.0.0.1', save: '', ...settings, port, dir }));
   await program.until(() => program.stdout.includes('Ready to accept connections'), 300_000);
   return { port, dir, program };
 }
