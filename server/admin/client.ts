@@ -67,6 +67,9 @@ export function greetingOf({ user, password }: AdminTarget): string[] {
   return password === undefined ? ['PING'] : ['AUTH', password];
 }
 
+/** An argument: text, or bytes in any number of chunks. */
+export type Word = string | readonly Buffer[];
+
 interface Call {
   readonly deadline: NodeJS.Timeout;
   resolve(reply: unknown): void;
@@ -88,7 +91,7 @@ export class AdminClient {
   static async connect(target: AdminTarget): Promise<AdminClient> {
     const client = new AdminClient(target);
     try {
-      await client.#call(greetingOf(target));
+      await client.call(greetingOf(target));
       return client;
     } catch (error) {
       client.close();
@@ -182,6 +185,23 @@ export class AdminClient {
     await this.#firkin(['SNAPSHOT', 'RELEASE', id]);
   }
 
+  /** Any command. Calls may overlap, and are answered in order. */
+  call(words: readonly Word[]): Promise<unknown> {
+    if (this.#failure !== undefined) return Promise.reject(this.#failure);
+    return new Promise((resolve, reject) => {
+      const deadline = setTimeout(() => this.#fail('TIMEOUT', `no reply in ${this.#timeoutMs} ms`), this.#timeoutMs);
+      this.#calls.push({ deadline, resolve, reject });
+      this.#socket.cork();
+      this.#socket.write(`*${words.length}\r\n`);
+      for (const word of words) {
+        const chunks = typeof word === 'string' ? [Buffer.from(word)] : word;
+        const sizeBytes = chunks.reduce((sum, { length }) => sum + length, 0);
+        for (const chunk of [`$${sizeBytes}\r\n`, ...chunks, '\r\n']) this.#socket.write(chunk);
+      }
+      this.#socket.uncork();
+    });
+  }
+
   close(): void {
     this.#fail('CLOSED', 'the connection was closed');
   }
@@ -196,17 +216,7 @@ export class AdminClient {
   }
 
   #firkin(words: readonly string[], shard?: number): Promise<unknown> {
-    return this.#call(['FIRKIN', ...words, ...(shard === undefined ? [] : ['SHARD', String(shard)])]);
-  }
-
-  #call(words: readonly string[]): Promise<unknown> {
-    if (this.#failure !== undefined) return Promise.reject(this.#failure);
-    return new Promise((resolve, reject) => {
-      const deadline = setTimeout(() => this.#fail('TIMEOUT', `no reply in ${this.#timeoutMs} ms`), this.#timeoutMs);
-      this.#calls.push({ deadline, resolve, reject });
-      const bulks = words.map((word) => `$${Buffer.byteLength(word)}\r\n${word}\r\n`);
-      this.#socket.write(`*${words.length}\r\n${bulks.join('')}`);
-    });
+    return this.call(['FIRKIN', ...words, ...(shard === undefined ? [] : ['SHARD', String(shard)])]);
   }
 
   #takeCall(): Call | undefined {

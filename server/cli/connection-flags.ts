@@ -15,14 +15,14 @@ const DEFAULT_TLS_PORT = 6380;
 export interface ConnectionFlags {
   readonly host: string;
   readonly port?: number;
-  readonly user?: string;
-  readonly passwordFile?: string;
+  readonly user?: string | undefined;
+  readonly passwordFile?: string | undefined;
   readonly timeoutMs: number;
-  readonly tls?: true;
-  readonly caFile?: string;
-  readonly certFile?: string;
-  readonly keyFile?: string;
-  readonly serverName?: string;
+  readonly tls?: true | undefined;
+  readonly caFile?: string | undefined;
+  readonly certFile?: string | undefined;
+  readonly keyFile?: string | undefined;
+  readonly serverName?: string | undefined;
 }
 
 /** A flag whose value is checked as a setting's is. */

@@ -3,6 +3,7 @@ import { messageOf } from '../host/assert.ts';
 import { MAX_MEMBERS } from '../host/limits.ts';
 import { defineAdminCommands } from './admin-command.ts';
 import { defineBackupCommands } from './backup-command.ts';
+import { defineMigrationCommands } from './migration-commands.ts';
 import { parseValue, resolveSettings, type Flags } from './resolve-settings.ts';
 import { nameOf, SETTING_KEYS, SETTINGS, type Setting, type SettingKey } from './settings.ts';
 import { UsageError } from './usage-error.ts';
@@ -78,6 +79,7 @@ program
     await (await import('./recover-command.ts')).runRecover(settings, acceptDataLoss);
   });
 
+defineMigrationCommands(program);
 defineAdminCommands(program.command('admin').description('inspect and change a running cluster'));
 defineBackupCommands(program);
 
