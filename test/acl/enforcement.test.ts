@@ -100,6 +100,17 @@ describe.each(['leader', 'follower'] as const)('through the %s', (role) => {
     expect(entry[13]).toMatch(/ name=till .* user=shop /);
   });
 
+  test('so are a function, a script in a transaction, and the keys that SORT finds by a pattern', async () => {
+    const shop = await newShop(members[role]);
+    const library =
+      "#!lua name=leak\nredis.register_function('leak', function() return redis.call('GET', 'other') end)";
+    await admin.call('FUNCTION', 'LOAD', 'REPLACE', library);
+    await expect(shop.call('FCALL', 'leak', 1, 'shop:1')).rejects.toThrow(/can't access at least one of the keys/);
+    await shop.pipeline([['MULTI'], ['EVAL', "return redis.call('PUBLISH', 'sport', 1)", 1, 'shop:1']]);
+    expect(await shop.text('EXEC')).toMatch(/^\*1\r\n-ERR .*can't publish to the channel/);
+    expect(await codes(shop, 'SORT shop:list', 'SORT shop:list GET *', 'SORT_RO shop:list BY *')).toBe('*0 -ERR -ERR');
+  });
+
   test('a right that is lost between MULTI and EXEC counts', async () => {
     const shop = await newShop(members[role], '~shop:* ~other +@all');
     expect(await codes(shop, 'MULTI', 'SET shop:1 a', 'SET other a')).toBe('+OK +QUEUED +QUEUED');

@@ -10,7 +10,7 @@ import { cleanUp } from '../../support/clean-up.ts';
 import { eventually } from '../../support/eventually.ts';
 import { type FirkinMember, startFirkin } from '../../support/firkin-member.ts';
 import { tempFolder } from '../../support/temp-folder.ts';
-import { encodeCall, FakePeer, framed, helloTo } from './fake-peer.ts';
+import { encodeCall, FAKE_ID, FakePeer, type Fields, framed, helloTo } from './fake-peer.ts';
 import { ANSWERS, encodeRaft, raftMessageFor, requestsFor, spoilBytes, spoilFields } from './samples.ts';
 
 const SEED = Number(process.env.FIRKIN_PEER_FUZZ_SEED ?? 1);
@@ -58,6 +58,35 @@ async function expectUnharmed(): Promise<void> {
   expect(await member.program.until(() => call('MGET', ...CANARIES))).toEqual(CANARIES);
   await member.ready();
   await refresh();
+}
+
+/** As a non-voter of every shard. */
+async function addFake(): Promise<void> {
+  await member.program.until(async () => {
+    for (const group of status.shards) await (await link()).call('add', requestsFor(group, '').add);
+    await refresh();
+    return status.shards.every(({ members }) => members.some(({ id }) => id === FAKE_ID));
+  });
+}
+
+/** Poses as the leader, and has a client send `command` until the member has called `procedure` that many times. */
+async function answer(command: string, procedure: string, times: number, reply: () => Fields): Promise<void> {
+  let calls = 0;
+  for (let tries = 0; calls < times; tries++) {
+    expect(tries, `the tries to have '${procedure}' called`).toBeLessThan(100 * times);
+    await refresh();
+    (await link()).onCall = (name) => (name === procedure ? (calls++, reply()) : (ANSWERS[name] ?? {}));
+    for (const { shard, term } of status.shards) {
+      const zeros = { incarnation: 0, matchIndex: 0, commitIndex: 0, lastIndex: 0, read: 0 };
+      peer!.send(encodeRaft(shard, { kind: 'heartbeat', term: term + 1, ...zeros }));
+    }
+    // An answer's bytes are passed on unread, so the reply may be none.
+    const client = await member.connect();
+    client.write(`${command}\r\n`);
+    await refresh();
+    await peer!.survives();
+    client.close();
+  }
 }
 
 const hello = (): Buffer => encodeCall('call', 0, 'hello', helloTo(status));
@@ -193,34 +222,25 @@ describe(`after it (seed ${SEED})`, () => {
     await expectUnharmed();
   });
 
-  test('spoilt answers do no harm', async () => {
-    const asked = new Set<string>();
-    for (let round = 0; round < 2 * ROUNDS; round++) {
-      await link();
-      peer!.onCall = (name) => {
-        asked.add(name);
-        return random.chance(0.7) ? spoilFields(random, ANSWERS[name] ?? {}) : (ANSWERS[name] ?? {});
-      };
-      // It poses as the leader, so that commands are forwarded to it.
-      const groups = status.shards.map(({ shard, term }) => [shard, term + 1]);
-      for (const [shard, term] of groups) {
-        const zeros = { incarnation: 0, matchIndex: 0, commitIndex: 0, lastIndex: 0, read: 0 };
-        peer!.send(encodeRaft(shard, { kind: 'heartbeat', term, ...zeros }));
-      }
-      const command = random.pick(['CLIENT LIST', 'ACL LOG', 'ACL USERS', 'WAIT 1 1', 'GET a', 'SET a b']);
-      // An answer's bytes are passed on unread, so the reply may be none.
-      const client = await member.connect();
-      client.write(`${command}\r\n`);
-      await peer!.survives();
-      await refresh();
-      client.close();
-    }
+  test.each([
+    ['clients', 'CLIENT LIST'],
+    ['acl log', 'ACL LOG'],
+    ['users', 'ACL USERS'],
+    ['holders', 'WAIT 1 1'],
+    ['forward', 'SET a b'],
+  ])("spoilt answers to '%s' do no harm", async (procedure, command) => {
+    await addFake();
+    await answer(command, procedure, ROUNDS, () => spoilFields(random, ANSWERS[procedure]));
     await expectUnharmed();
-    expect([...asked]).toEqual(expect.arrayContaining(['clients', 'acl log', 'users', 'forward']));
+  });
+
+  test.each(['not JSON', '{"selectors":[{}]}'])('nor does a user whose rules are %s', async (rules) => {
+    await answer('ACL USERS', 'users', 1, () => ({ version: rules, users: [['shop', rules]] }));
+    await expectUnharmed();
   });
 
   test('spoilt Raft messages do no harm, even after a restart', async () => {
-    await member.program.until(() => link().then((peer) => peer.call('add', requestsFor(status.shards[1], '').add)));
+    await addFake();
     for (let round = 0; round < 3 * ROUNDS; round++) {
       for (let count = 0; count < 5; count++) {
         const message = raftMessageFor(random, random.pick(status.shards));
