@@ -7,10 +7,11 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { AdminClient } from '../../../server/admin/client.ts';
 import { cleanUp } from '../../support/clean-up.ts';
 import { FirkinCluster } from '../../support/firkin-cluster.ts';
-import { type FirkinMember, runFirkin, startFirkin } from '../../support/firkin-member.ts';
-import { freePorts } from '../../support/ports.ts';
-import { asFlags, run, type Settings } from '../../support/program.ts';
-import { callOnce } from '../../support/raw-client.ts';
+import { firkinMain, type FirkinMember, runFirkin, startFirkin } from '../../support/firkin-member.ts';
+import { freePort, freePorts } from '../../support/ports.ts';
+import { asFlags, Program, run, type Settings } from '../../support/program.ts';
+import { callOnce, RawClient } from '../../support/raw-client.ts';
+import { startRedis } from '../../support/redis-server.ts';
 import { tempFolder } from '../../support/temp-folder.ts';
 import { ADMIN_PASSWORD, documentedFiles, PASSWORD } from './documented-files.ts';
 
@@ -53,11 +54,13 @@ function ioredis(options = {}): Redis {
   return client.on('error', () => {});
 }
 
-function firkin(words: string[], changes: Settings = {}) {
+function flagsWith(changes: Settings): string[] {
   const files = { 'ca-file': file('ca.crt'), 'cert-file': file('client.crt'), 'key-file': file('client.key') };
   const login = { user: 'admin', 'password-file': file('admin-password') };
-  return runFirkin([...words, ...asFlags({ port, ...files, ...login, ...changes })]);
+  return asFlags({ port, ...files, ...login, ...changes });
 }
+
+const firkin = (words: string[], changes: Settings = {}) => runFirkin([...words, ...flagsWith(changes)]);
 
 test.each([2, 3] as const)('ioredis and redis work over TLS in RESP%i', async (RESP) => {
   const first = ioredis({ protocol: RESP });
@@ -132,13 +135,57 @@ test('firkin backup connects, and needs the admin', async () => {
   expect(await firkin(backup)).toMatchObject({ code: 0, stdout: expect.stringMatching(/^Made /) });
 });
 
+test('firkin export and import connect, and need the admin', async () => {
+  const [client, path] = [ioredis(), join(tempFolder(), 'dump.rdb')];
+  await client.set('moved', 'before');
+  for (const words of [
+    ['export', path],
+    ['import', path, '--flush'],
+  ]) {
+    const refused = await firkin(words, { user: undefined, 'password-file': file('password') });
+    expect(refused).toMatchObject({ code: 1, stderr: expect.stringContaining('NOPERM') });
+    expect(await client.get('moved')).toBe(words[0] === 'export' ? 'before' : 'after');
+    expect(await firkin(words)).toMatchObject({ code: 0 });
+    expect(await client.getset('moved', 'after')).toBe('before');
+  }
+});
+
+test('firkin import follows a Redis that wants TLS, a certificate and a user of its own', async () => {
+  const sourcePort = await freePort();
+  const source = await startRedis({
+    ...{ 'tls-port': sourcePort, 'tls-ca-cert-file': file('ca.crt'), 'repl-diskless-sync-delay': 0 },
+    ...{ 'tls-cert-file': file('server.crt'), 'tls-key-file': file('server.key') },
+  });
+  const redis = await RawClient.connect(source.port);
+  await redis.call('SET', 'followed', 'value');
+  await redis.call('ACL', 'SETUSER', 'copier', 'on', `>${PASSWORD}`, '+psync', '+replconf', '+info');
+  await redis.call('ACL', 'SETUSER', 'default', 'off');
+  const flags = flagsWith({
+    ...{ from: `${host}:${sourcePort}`, 'from-user': 'copier', 'from-password-file': file('password') },
+    ...{ 'from-ca-file': file('ca.crt'), 'from-cert-file': file('client.crt'), 'from-key-file': file('client.key') },
+  });
+  const importer = new Program(process.execPath, [firkinMain(), 'import', '--flush', ...flags]);
+  await importer.until(() => importer.stderr.includes('Following the source'));
+  importer.signal('SIGUSR2');
+  expect(await importer.exited).toMatchObject({ code: 0 });
+  expect(await ioredis().get('followed')).toBe('value');
+});
+
+test('a refused handshake is counted, and expiry is a metric', async () => {
+  await expect(callOnce(port, 'PING')).rejects.toThrow();
+  const metrics = await (await follower.http('/metrics')).text();
+  expect(metrics).toMatch(/^firkin_tls_handshake_failures_total\{listener="client"\} [1-9]/m);
+  const expiry = `{listener="peer",certificate="own"} ${(await follower.status()).tls!.peer!.expiresMs / 1000}`;
+  expect(metrics).toContain(`firkin_certificate_expiry_timestamp_seconds${expiry}`);
+});
+
 test('no part of FIRKIN is open to the application, or to a user without @admin', async () => {
   const admin = ioredis({ username: 'admin', password: ADMIN_PASSWORD });
   await admin.call('ACL', 'SETUSER', 'shop', 'on', '>shop-secret', '~*', '+@all', '-@admin');
   const commands = ((await admin.call('COMMAND', 'LIST', 'FILTERBY', 'PATTERN', 'firkin|*')) as string[]).filter(
     (name) => name !== 'firkin|help',
   );
-  expect(commands).toContain('firkin|snapshot');
+  expect(commands).toEqual(expect.arrayContaining(['firkin|snapshot', 'firkin|import']));
   for (const client of [ioredis(), ioredis({ username: 'shop', password: 'shop-secret', enableReadyCheck: false })]) {
     for (const name of commands) {
       const [[, arity]] = (await admin.call('COMMAND', 'INFO', name)) as [string, number][];
