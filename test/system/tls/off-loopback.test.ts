@@ -58,7 +58,7 @@ async function join(first: { port: number }, address: string): Promise<string> {
   return cli('127.0.0.1', first.port, 'FIRKIN', 'MEMBER', 'ADD', address);
 }
 
-test('by default a member does not listen off loopback', async () => {
+test.concurrent('by default a member does not listen off loopback', async () => {
   const { port } = await start(() => ({}));
   expect([await cli('127.0.0.1', port, 'PING'), await cli(AFAR, port, 'PING')]).toEqual([
     'PONG',
@@ -66,7 +66,7 @@ test('by default a member does not listen off loopback', async () => {
   ]);
 });
 
-test('without a password it serves loopback only, with TLS or without', async () => {
+test.concurrent('without a password it serves loopback only, with TLS or without', async () => {
   const tls = { 'tls-cert-file': files.cert, 'tls-key-file': files.key };
   const { port, spare } = await start((spare) => ({ bind: '::', 'tls-port': spare, ...tls }));
   for (const host of [AFAR, AFAR_V6]) expect(await cli(host, port, 'SET', 'key', '1')).toMatch(/^DENIED .*password/);
@@ -74,12 +74,12 @@ test('without a password it serves loopback only, with TLS or without', async ()
   for (const host of ['127.0.0.1', '::1']) expect(await cli(host, port, 'EXISTS', 'key')).toBe('0');
 });
 
-test('unless protected-mode is false', async () => {
+test.concurrent('unless protected-mode is false', async () => {
   const { port } = await start(() => ({ bind: '::', 'protected-mode': false }));
   expect(await cli(AFAR, port, 'PING')).toBe('PONG');
 });
 
-test('with a password it serves those who log in, and with tls-only just over TLS', async () => {
+test.concurrent('with a password it serves those who log in, and with tls-only just over TLS', async () => {
   const tls = { 'tls-cert-file': files.cert, 'tls-key-file': files.key, 'tls-only': true };
   const { port, spare } = await start((spare) => ({
     ...{ bind: '::', 'password-file': files.password, 'tls-port': spare },
@@ -94,7 +94,7 @@ test('with a password it serves those who log in, and with tls-only just over TL
   expect(await cli('127.0.0.1', port, '-a', 'sesame', 'PING')).toBe('PONG');
 });
 
-test('a peer port without certificates neither opens off loopback nor dials there', async () => {
+test.concurrent('a peer port without certificates neither opens off loopback nor dials there', async () => {
   const refused = launch(peerAt(AFAR, { bind: AFAR })).program.exited;
   const [open, local] = await Promise.all([
     start(peerAt(AFAR, { bind: '::', 'insecure-peers': true })),
@@ -105,7 +105,7 @@ test('a peer port without certificates neither opens off loopback nor dials ther
   expect(JSON.parse(await cli('127.0.0.1', open.port, 'FIRKIN', 'STATUS')).state).toBe('blank');
 });
 
-test.each([
+test.concurrent.each([
   ['certificates', () => ({ 'peer-cert-file': files.cert, 'peer-key-file': files.key, 'peer-ca-file': files.ca })],
   ['insecure-peers', () => ({ 'insecure-peers': true })],
 ])('with %s members link off loopback', async (name, more) => {

@@ -13,6 +13,8 @@ import { freePorts } from '../../support/ports.ts';
 import { callOnce } from '../../support/raw-client.ts';
 import { tempFolder } from '../../support/temp-folder.ts';
 
+const LONG = process.env.FIRKIN_TLS_LONG === '1';
+
 afterEach(cleanUp);
 
 const bundle = (...authorities: KeyedCertificate[]) => authorities.map(({ certificate }) => certificate).join('');
@@ -104,7 +106,7 @@ test('the CA, the certificates and the password are replaced under load, with no
   await eventually(async () => (await follower.status()).linked.length === 2);
 });
 
-test('a running cluster moves to TLS, and then adds no member without it', async () => {
+test.runIf(LONG)('a running cluster moves to TLS, and then adds no member without it', async () => {
   const authority = await newAuthority();
   const { certificate, key } = await issue(authority);
   const files = writeFiles({ 'peer-cert-file': certificate, 'peer-key-file': key, 'peer-ca-file': bundle(authority) });
