@@ -34,8 +34,8 @@ interface Rider {
 
 /**
  * The work that waits for locks on a member that leads every shard. It takes its locks together, runs in order and
- * commits as one transaction, so a hot key costs one commit for all who wait, not one for each. What their clients
- * have pipelined behind them comes along.
+ * commits as one transaction, so a hot key costs one commit for all who wait, not one for each. What a client
+ * has pipelined behind a cross-shard command comes along.
  */
 export class Convoy {
   readonly #attempt: Attempt;
@@ -84,7 +84,7 @@ export class Convoy {
     const attempt = this.#attempt;
     const hold = new Hold();
     const waiting: Rider[] = [];
-    const done: Work[] = [];
+    const pipelined: Work[] = [];
     attempt.begin(transaction, false, false);
     for (const [at, rider] of riders.entries()) {
       const { work, claims, leave } = rider;
@@ -112,11 +112,13 @@ export class Convoy {
         continue;
       }
       this.#steps.keep(work, hold, wrote);
-      done.push(work);
+      // Otherwise one shard's commands would make each other's commits cross-shard ones, and never leave the convoy.
+      if (claims.shards().length > 1) pipelined.push(work);
       leave(undefined);
     }
-    let seats = MAX_RIDERS - done.length;
-    for (const work of done) work.runFollowing?.(() => seats-- > 0 && !this.#isFull() && this.#runAlong(work, hold));
+    let seats = MAX_RIDERS - riders.length;
+    for (const work of pipelined)
+      work.runFollowing?.(() => seats-- > 0 && !this.#isFull() && this.#runAlong(work, hold));
     this.#steps.commit(transaction, hold);
     attempt.end();
     return waiting;
