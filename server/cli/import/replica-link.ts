@@ -28,7 +28,7 @@ export class ReplicaLink {
   readonly #signal: AbortSignal;
   readonly #socket: Socket;
   readonly #chunks: AsyncIterator<Buffer, undefined>;
-  readonly #keepAlive: NodeJS.Timeout;
+  #keepAlive: NodeJS.Timeout | undefined;
   #unread: Buffer | undefined;
   /** What follows a snapshot whose size was not known in advance. */
   #endMark = '';
@@ -42,8 +42,6 @@ export class ReplicaLink {
     // An error reaches whoever reads next.
     this.#socket = openSocket(source).on('error', () => undefined);
     this.#chunks = this.#socket[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
-    // Redis drops a replica that it has not heard from, and takes an empty line as a sign of life.
-    this.#keepAlive = setInterval(() => this.#socket.write('\n'), KEEP_ALIVE_MS);
     signal.addEventListener('abort', this.close);
   }
 
@@ -52,6 +50,9 @@ export class ReplicaLink {
     const reply = await this.#handshake('?', -1);
     const [, historyId, offset] = this.#match(/^\+FULLRESYNC (\w+) (\d+)$/, reply);
     const [, size, endMark = ''] = this.#match(/^\$(?:(\d+)|EOF:(.{40}))$/, await this.#line());
+    // Redis drops a replica that it has not heard from, and takes an empty line as a sign of life. Any sooner, that would
+    // put off the snapshot for good: `repl-diskless-sync-delay` counts from the replica's last word.
+    this.#keepAlive = setInterval(() => this.#socket.write('\n'), KEEP_ALIVE_MS);
     this.#endMark = endMark;
     this.#snapshotBytes = size === undefined ? undefined : Number(size);
     return {

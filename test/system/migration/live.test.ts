@@ -92,7 +92,9 @@ test(`generated commands of every family leave what they leave on a replica (see
   for (let at = 0; at < commands.length; at += COMMANDS_PER_COMPARISON) {
     const some = commands.slice(at, at + COMMANDS_PER_COMPARISON);
     const writer = await RawClient.connect(source.port);
-    await writer.pipeline(some.map((words) => words.map((word) => Buffer.from(word, 'latin1'))));
+    // Redis 6.2 takes a timeout below 1 ms for none, and in a transaction nothing blocks.
+    const unblocked = some.flatMap((words) => (/^B[LRZ]/i.test(words[0]) ? [['MULTI'], words, ['EXEC']] : [words]));
+    await writer.pipeline(unblocked.map((words) => words.map((word) => Buffer.from(word, 'latin1'))));
     writer.close();
     await redis.call('INCR', 'rounds');
     await replicated(importer, redis, 2);
@@ -132,8 +134,9 @@ test('a deadline that the source moves in time is moved here, however late the w
   expect([await firkin.call('LRANGE', 'lock', 0, -1), await firkin.call('EXISTS', 'brief')]).toEqual([['a', 'b'], 0]);
 });
 
-test('a source that has lost the place of the import ends it with an error', async () => {
-  const [source, member] = await Promise.all([startSource({ 'repl-backlog-size': 16_384 }), startFirkin()]);
+test('a source that puts off its snapshot is waited for, and one that has lost the place is an error', async () => {
+  const settings = { 'repl-diskless-sync': 'yes', 'repl-diskless-sync-delay': 2, 'repl-backlog-size': 16_384 };
+  const [source, member] = await Promise.all([startSource(settings), startFirkin()]);
   const redis = await RawClient.connect(source.port);
   const importer = follow(member.port, source.port);
   await says(importer, 'Following the source');
