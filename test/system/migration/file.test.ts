@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
@@ -127,6 +128,20 @@ test('the files of the nodes of a Redis Cluster are merged, unless they share a 
     code: 1,
     stderr: expect.stringContaining('has this key already (in the key "a" of database 0)'),
   });
+});
+
+test('the scripts that Redis 6.2 saves are loaded', async () => {
+  const sha = createHash('sha1').update('return 62').digest('hex');
+  expect(await importOf(rdbFile(9, 0xfa, sized('lua'), sized('return 62')), '--merge')).toMatchObject({ code: 0 });
+  expect(await firkin.call('EVALSHA', sha, 0)).toBe(62);
+});
+
+test('an import writes only the keys that its user may', async () => {
+  await clear();
+  await firkin.call('ACL', 'SETUSER', 'shop', 'on', 'nopass', '~shop:*', '+firkin', '+restore');
+  const exit = await importOf(rdbFile(10, stringKey('shop:a'), stringKey('bank')), '--user', 'shop');
+  expect(exit).toMatchObject({ code: 1, stderr: expect.stringMatching(/NOPERM .*'restore'/) });
+  expect(await firkin.call('EXISTS', 'bank')).toBe(0);
 });
 
 test('an export holds no half of a command across shards', async () => {
