@@ -24,7 +24,7 @@ import { type DataCommand, defineCommands } from './command.ts';
 import { toDatabase } from './databases.ts';
 import { hasCome } from './expiry.ts';
 
-const USAGE = 'IMPORT BEGIN id EMPTY|FLUSH|MERGE [HOLD] | RENEW id | END id';
+const USAGE = 'IMPORT BEGIN id EMPTY|FLUSH|MERGE [HOLD] | END id';
 const LONGEST_ID_BYTES = 64;
 const RESTORE = Buffer.from('RESTORE');
 
@@ -48,7 +48,7 @@ function stateOf(records: Records, id: Buffer, nowMs: number): ImportState {
 }
 
 function manage(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): void {
-  const action = wordAmong(args[2], ['BEGIN', 'RENEW', 'END']);
+  const action = wordAmong(args[2], ['BEGIN', 'END']);
   const mode = wordAmong(args[4], ['EMPTY', 'FLUSH', 'MERGE']);
   const holdsExpiry = isWord(args[5], 'HOLD');
   const id = args[3];
@@ -60,8 +60,8 @@ function manage(keyspace: Keyspace, args: readonly Buffer[], reply: Reply): void
   ) {
     begin(keyspace, id, mode, holdsExpiry);
     replyValue(reply, Array.from(readSlotTable(keyspace.scope.recordsAt(0)) ?? []));
-  } else if (action !== undefined && action !== 'BEGIN' && args.length === 4) {
-    reply.integer(setLease(keyspace, id, action === 'END' ? ENDED : keyspace.nowMs + IMPORT_LEASE_MS));
+  } else if (action === 'END' && args.length === 4) {
+    reply.integer(end(keyspace, id));
   } else {
     throw new ReplyError(`ERR syntax error, try FIRKIN ${USAGE}`);
   }
@@ -90,25 +90,26 @@ function begin(keyspace: Keyspace, id: Buffer, mode: 'EMPTY' | 'FLUSH' | 'MERGE'
 }
 
 /** Returns how many keys the import has left out as expired. */
-function setLease(keyspace: Keyspace, id: Buffer, leaseEndMs: number): number {
+function end(keyspace: Keyspace, id: Buffer): number {
   const shards = shardsOf(keyspace);
   const states = shards.map((records) => {
     const state = readImportState(records);
-    const isRepeated = state?.id.equals(id) === true && state.leaseEndMs === leaseEndMs;
+    const isRepeated = state?.id.equals(id) === true && state.leaseEndMs === ENDED;
     return isRepeated ? state : stateOf(records, id, keyspace.nowMs);
   });
-  shards.forEach((records, shard) => writeImportState(records, { ...states[shard], leaseEndMs }));
+  shards.forEach((records, shard) => writeImportState(records, { ...states[shard], leaseEndMs: ENDED }));
   return states.reduce((sum, { expiredKeys }) => sum + expiredKeys, 0);
 }
 
-/** Runs `apply` unless the shard has had this step. `apply` returns how many keys it left out as expired. */
+/** Runs `apply` and renews the lease, unless the shard has had this step. `apply` counts the keys that had expired. */
 function takeStep(keyspace: Keyspace, shard: number, [, , id, stepText]: readonly Buffer[], apply: () => number): void {
   const step = toCount(stepText);
   const records = keyspace.scope.recordsAt(shard);
   const state = stateOf(records, id, keyspace.nowMs);
   if (step <= state.step) return;
   if (step > state.step + 1) throw new ReplyError(`TRYAGAIN shard ${shard} has yet to get step ${state.step + 1}`);
-  writeImportState(records, { ...state, step, expiredKeys: state.expiredKeys + apply() });
+  const expiredKeys = state.expiredKeys + apply();
+  writeImportState(records, { ...state, step, expiredKeys, leaseEndMs: keyspace.nowMs + IMPORT_LEASE_MS });
 }
 
 function load(keyspace: Keyspace, batch: Buffer): number {

@@ -1,14 +1,19 @@
+import { viewOf } from '../host/bytes.ts';
 import { RdbError } from './errors.ts';
 
 /** Reads a structure that is all in memory, and never past its end. Numbers are little-endian. */
 export class Cursor {
   at = 0;
   readonly #bytes: Buffer;
+  readonly #memory: ArrayBufferLike;
+  readonly #memoryOffset: number;
   readonly #what: string;
 
   /** `what` names the structure in errors, as in `a listpack`. */
   constructor(bytes: Buffer, what: string) {
     this.#bytes = bytes;
+    this.#memory = bytes.buffer;
+    this.#memoryOffset = bytes.byteOffset;
     this.#what = what;
   }
 
@@ -33,7 +38,7 @@ export class Cursor {
   }
 
   bytes(sizeBytes: number): Buffer {
-    return this.#bytes.subarray(this.skip(sizeBytes), this.at);
+    return viewOf(this.#memory, this.#memoryOffset + this.skip(sizeBytes), sizeBytes);
   }
 
   byte(): number {

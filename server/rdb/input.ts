@@ -1,3 +1,4 @@
+import { viewOf } from '../host/bytes.ts';
 import { KIB, MAX_ARGUMENT_BYTES, MAX_STRING_BYTES } from '../host/limits.ts';
 import { EMPTY } from '../keyspace/layout.ts';
 import { Crc64 } from './crc64.ts';
@@ -20,6 +21,8 @@ const CUT = 'it is cut short';
 export class Input {
   readonly #longestBytes: number;
   #chunk = EMPTY;
+  #memory = EMPTY.buffer;
+  #memoryOffset = 0;
   #at = 0;
   #earlierBytes = 0;
   #ended = false;
@@ -59,6 +62,8 @@ export class Input {
     this.#sum();
     this.#earlierBytes += this.#chunk.length;
     this.#chunk = chunk;
+    this.#memory = chunk.buffer;
+    this.#memoryOffset = chunk.byteOffset;
     this.#at = this.#summedTo = 0;
   }
 
@@ -68,13 +73,19 @@ export class Input {
     return this.#crc.digest();
   }
 
+  /** The next byte if it has been fed. Asking this first spares the usual case a generator, which costs far more. */
+  readyByte(): number | undefined {
+    return this.#at < this.#chunk.length ? this.#chunk[this.#at++] : undefined;
+  }
+
   *byte(): Reading<number> {
     while (this.#isDrained()) yield;
     return this.#chunk[this.#at++];
   }
 
   *bytes(sizeBytes: number): Reading<Buffer> {
-    if (sizeBytes <= this.#chunk.length - this.#at) return this.#take(sizeBytes);
+    const ready = this.#readyBytes(sizeBytes);
+    if (ready !== undefined) return ready;
     check(!this.#ended, CUT);
     const whole = Buffer.allocUnsafe(sizeBytes);
     for (let filled = 0; filled < sizeBytes;) {
@@ -90,14 +101,14 @@ export class Input {
   }
 
   *bigLength(): Reading<bigint> {
-    const prefix = yield* this.byte();
+    const prefix = this.readyByte() ?? (yield* this.byte());
     if (prefix === PREFIX.sixtyFourBits) return (yield* this.bytes(8)).readBigUInt64BE();
     return BigInt(yield* this.#lengthAfter(prefix));
   }
 
   /** A whole string, such as a key or an element. */
   *string(): Reading<Buffer> {
-    const prefix = yield* this.byte();
+    const prefix = this.readyByte() ?? (yield* this.byte());
     if (prefix === PREFIX.lzf) {
       const packedBytes = yield* this.length();
       const sizeBytes = yield* this.length();
@@ -105,14 +116,14 @@ export class Input {
       return new LzfExpander(packedBytes, sizeBytes).expand(yield* this.bytes(packedBytes));
     }
     if (prefix >= PREFIX.int8) return yield* this.#digitsAfter(prefix);
-    const sizeBytes = prefix < PREFIX.fourteenBits ? prefix : yield* this.#lengthAfter(prefix);
+    const sizeBytes = this.#readyLengthAfter(prefix) ?? (yield* this.#lengthAfter(prefix));
     this.#checkSize(sizeBytes);
-    return yield* this.bytes(sizeBytes);
+    return this.#readyBytes(sizeBytes) ?? (yield* this.bytes(sizeBytes));
   }
 
   /** A string that need not fit in memory, as one slice or more. */
   *slices(): Reading<void, Part> {
-    const prefix = yield* this.byte();
+    const prefix = this.readyByte() ?? (yield* this.byte());
     if (prefix === PREFIX.lzf) {
       const packedBytes = yield* this.length();
       const sizeBytes = yield* this.length();
@@ -126,12 +137,24 @@ export class Input {
     } else if (prefix >= PREFIX.int8) {
       yield { kind: 'slice', bytes: yield* this.#digitsAfter(prefix) };
     } else {
-      let leftBytes = yield* this.#lengthAfter(prefix);
+      let leftBytes = this.#readyLengthAfter(prefix) ?? (yield* this.#lengthAfter(prefix));
       check(leftBytes <= MAX_STRING_BYTES, STRING_TOO_LONG);
       do {
-        yield { kind: 'slice', bytes: yield* this.bytes(Math.min(leftBytes, SLICE_BYTES)) };
+        const sizeBytes = Math.min(leftBytes, SLICE_BYTES);
+        yield { kind: 'slice', bytes: this.#readyBytes(sizeBytes) ?? (yield* this.bytes(sizeBytes)) };
       } while ((leftBytes -= SLICE_BYTES) > 0);
     }
+  }
+
+  #readyBytes(sizeBytes: number): Buffer | undefined {
+    return sizeBytes <= this.#chunk.length - this.#at ? this.#take(sizeBytes) : undefined;
+  }
+
+  /** A length of up to 14 bits, if it has all been fed. */
+  #readyLengthAfter(prefix: number): number | undefined {
+    if (prefix < PREFIX.fourteenBits) return prefix;
+    const low = prefix < PREFIX.thirtyTwoBits ? this.readyByte() : undefined;
+    return low === undefined ? undefined : ((prefix - PREFIX.fourteenBits) << 8) | low;
   }
 
   *#lengthAfter(prefix: number): Reading<number> {
@@ -162,7 +185,7 @@ export class Input {
   #take(mostBytes: number): Buffer {
     const start = this.#at;
     this.#at = Math.min(start + mostBytes, this.#chunk.length);
-    return this.#chunk.subarray(start, this.#at);
+    return viewOf(this.#memory, this.#memoryOffset + start, this.#at - start);
   }
 
   #sum(): void {

@@ -32,7 +32,7 @@ export function* readFile(input: Input): Reading<void, FileItem> {
   let deadlineMs = NEVER;
   let key: Buffer | undefined;
   try {
-    for (let opcode; (opcode = yield* input.byte()) !== OPCODE.end;) {
+    for (let opcode; (opcode = input.readyByte() ?? (yield* input.byte())) !== OPCODE.end;) {
       if (opcode < OPCODE.library) {
         key = yield* input.string();
         if (opcode === ENCODING.module || opcode === ENCODING.firstModule) {

@@ -73,12 +73,13 @@ test('the hold on expiry ends by itself when the importer is gone, and the impor
   manage('BEGIN', 'id', 'EMPTY', 'HOLD');
   replay(1, ['SET', 'k', 1, 'PX', 1]);
   db.nowMs += IMPORT_LEASE_MS;
-  manage('RENEW', 'id');
+  load(2);
   db.nowMs += IMPORT_LEASE_MS;
   expect(db.call('EXISTS', 'k')).toBe(1);
   db.nowMs++;
   expect(db.call('EXISTS', 'k')).toBe(0);
-  for (const action of ['RENEW', 'END']) expect(() => manage(action, 'id')).toThrow('this import lapsed');
+  expect(() => load(3)).toThrow('this import lapsed');
+  expect(() => manage('END', 'id')).toThrow('this import lapsed');
 });
 
 test('a command that fails is named', () => {

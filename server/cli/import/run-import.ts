@@ -135,13 +135,14 @@ async function loadFile(
   const file = await open(path).catch((error: unknown) => {
     throw new UsageError(`cannot read ${path}: ${messageOf(error)}`);
   });
-  const { size } = await file.stat();
+  const stats = await file.stat();
   const stream = file.createReadStream({ highWaterMark: READ_BYTES, signal });
   const chunks = stream[Symbol.asyncIterator]() as AsyncIterator<Buffer, undefined>;
   const next = async (): Promise<Buffer | undefined> => (await chunks.next()).value;
   try {
+    if (stats.isDirectory()) throw new UsageError(`cannot read ${path}: it is a directory`);
     return await naming(path, async () => {
-      const contents = await loadSnapshot({ sizeBytes: size, next }, target, progress);
+      const contents = await loadSnapshot({ sizeBytes: stats.size, next }, target, progress);
       check(
         contents.rest.length === 0 && (await next()) === undefined,
         `more follows its end at byte ${contents.sizeBytes}; the commands of an append-only file cannot be imported`,

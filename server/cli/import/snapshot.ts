@@ -43,7 +43,7 @@ export async function loadSnapshot(
       encodeReply(2, (writer) => writeRequest(writer, words)),
     );
   let shownAtMs = -Infinity;
-  let lastKind = '';
+  let lastKind: string | undefined;
   for (const item of readFile(input)) {
     if (item === undefined) {
       input.feed(await source.next());
@@ -64,6 +64,7 @@ export async function loadSnapshot(
       contents.scripts++;
       run('SCRIPT', 'LOAD', item.value);
     } else {
+      if (lastKind === undefined) await target?.waitForLocks();
       if (item.kind === 'end' && lastKind === 'key') contents.emptyKeys++;
       else if (item.kind === 'end') contents.keys++;
       lastKind = item.kind;

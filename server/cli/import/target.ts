@@ -45,6 +45,7 @@ export class Target {
   /** Set from a failure until the next answer. */
   #giveUpAtMs: number | undefined;
   #shardOfSlot: readonly number[] = [];
+  #shards: readonly number[] = [];
   /** The last step sent to each shard. */
   readonly #steps = new Map<number, number>();
   /** The sources of the libraries that the cluster had before. The nodes of a Redis Cluster all have the same. */
@@ -80,10 +81,24 @@ export class Target {
     const { mode, holdsExpiry } = this.#options;
     const words = ['FIRKIN', 'IMPORT', 'BEGIN', this.#id, mode, ...(holdsExpiry ? ['HOLD'] : [])];
     this.#shardOfSlot = (await this.#ask(words)) as number[];
-    this.#renewals = setInterval(() => void this.#send(['FIRKIN', 'IMPORT', 'RENEW', this.#id]), RENEW_EVERY_MS);
+    this.#shards = [...new Set(this.#shardOfSlot)];
+    // Any step renews its shard's lease.
+    this.#renewals = setInterval(() => this.#shards.forEach((shard) => this.load(shard, [])), RENEW_EVERY_MS);
     if (mode !== 'MERGE') return;
     const libraries = (await this.#ask(['FUNCTION', 'LIST', 'WITHCODE'])) as Buffer[][];
     this.#libraries = libraries.map((fields) => fields[fields.length - 1]);
+  }
+
+  /**
+   * Waits for the locks of the earlier requests, which outlast their replies. Batches that queued for those would commit
+   * across shards, at twice the cost, and leave such locks for the next ones.
+   */
+  async waitForLocks(): Promise<void> {
+    for (const shard of this.#shards) {
+      await this.drain();
+      this.load(shard, []);
+    }
+    await this.drain();
   }
 
   hasLibrary(source: Buffer): boolean {
