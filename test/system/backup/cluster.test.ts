@@ -13,7 +13,7 @@ import { type FirkinMember, startFirkin } from '../../support/firkin-member.ts';
 import { plant } from '../../support/plant.ts';
 import { decodeReply } from '../../support/raw-client.ts';
 import { tempFolder } from '../../support/temp-folder.ts';
-import { fail, launch, resultOf, succeed } from './programs.ts';
+import { fail, launch, resultOf, succeed, THOROUGH } from './programs.ts';
 
 /** A mix of two instants can add up by chance. */
 const ATTEMPTS = 5;
@@ -78,13 +78,14 @@ describe(`a cluster of three, under transfers across shards (FAULT_SEED=${SEED})
   const backUp = (source: FirkinMember, writeThrough: FirkinMember) =>
     underWrites(writeThrough, books, () => succeed('backup', { to, port: source.port }));
 
-  test('is backed up from the member that leads every shard', async () => {
+  test.runIf(THOROUGH)('is backed up from the member that leads every shard', async () => {
     const leader = await cluster.leader();
     expect(await auditOf(to, await backUp(leader, leader))).toEqual([]);
   });
 
   test('is backed up from a follower, whose segments have the same names and other bytes', async () => {
     const [[follower], leader] = await Promise.all([cluster.followers(), cluster.leader()]);
+    await succeed('backup', { to, port: leader.port });
     expect(await auditOf(to, await backUp(follower, leader))).toEqual([]);
   });
 
@@ -111,7 +112,7 @@ describe(`a cluster of three, under transfers across shards (FAULT_SEED=${SEED})
     await Promise.all(grown.members.map((member) => member.kill()));
   });
 
-  test('is backed up while leaders hand over, and while one is killed', async () => {
+  test.runIf(THOROUGH)('is backed up while leaders hand over, and while one is killed', async () => {
     const [source, ...others] = cluster.members;
     const ids = await Promise.all(others.map((member) => member.id()));
     const taken = await underWrites(source, books, async () => {

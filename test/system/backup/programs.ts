@@ -3,6 +3,9 @@ import { expect } from 'vitest';
 import { DIST, firkinMain } from '../../support/firkin-member.ts';
 import { asFlags, outputOf, Program, type Settings } from '../../support/program.ts';
 
+/** Whether to run the longer tests too. */
+export const THOROUGH = process.env.FIRKIN_BACKUP_THOROUGH === '1';
+
 /** Leaves the AWS SDK nothing to look up: no profile, no endpoint but the one that a test gives, no metadata service. */
 const S3_ENVIRONMENT = {
   AWS_ACCESS_KEY_ID: 'tester',

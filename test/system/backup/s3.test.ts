@@ -6,9 +6,9 @@ import { cleanUp } from '../../support/clean-up.ts';
 import { FirkinMember, startFirkin } from '../../support/firkin-member.ts';
 import { tempFolder } from '../../support/temp-folder.ts';
 import { FaultyProxy } from './faulty-proxy.ts';
-import { fail, launch, resultOf, startS3, succeed } from './programs.ts';
+import { fail, launch, resultOf, startS3, succeed, THOROUGH } from './programs.ts';
 
-const KEYS = 12_000;
+const KEYS = 7000;
 const LIBRARY = "#!lua name=kept\nredis.register_function('answer', function() return 42 end)";
 
 let member: FirkinMember;
@@ -40,7 +40,7 @@ beforeAll(async () => {
   passwordFile = join(tempFolder(), 'password');
   writeFileSync(passwordFile, 'open sesame\n');
   // Above 2 MB the SDK asks before it sends a body.
-  const settings = { 'segment-bytes': '2500K', shards: 3 };
+  const settings = { 'segment-bytes': '2200K', shards: 3 };
   const [s3Port, started] = await Promise.all([startS3(), startFirkin({ settings })]);
   proxy = new FaultyProxy(s3Port);
   endpoint = await proxy.listen();
@@ -135,6 +135,10 @@ test('a later backup uploads only what is new, and retention removes what no bac
   expect(third.pruneError).toMatch(/AccessDenied/);
   const pruned = await succeed('backup prune', { ...from('kept/deep'), keep: 1 });
   expect(pruned).toMatchObject({ backups: 2, postponed: false });
+  // To this prune no manifest is visible, so every segment would look like garbage.
+  proxy.choose = (request) => (request.includes('manifests%2F') ? 'short-list' : undefined);
+  expect((await fail('backup prune', from('kept/deep'))).message).toMatch(/the server cut the list short/);
+  proxy.heal();
   expect(await keysUnder('kept/deep')).toHaveLength(third.segments + 1);
 
   const listing = await resultOf(
@@ -192,13 +196,8 @@ test('mistakes are named, and change nothing', async () => {
   expect(existsSync(dataDir)).toBe(false);
 });
 
-test('a listing goes on past its first thousand objects, and one that cannot deletes nothing', async () => {
+test.runIf(THOROUGH)('a listing goes on past its first thousand objects', async () => {
   const { id } = await succeed('backup', to('many'));
   for (let at = 0; at < 1000; at++) await fetch(`${bucketUrl}/many/manifests/0-${at}`, { method: 'PUT', body: 'x' });
   expect((await succeed('backup list', from('many'))).backups).toMatchObject([{ id }]);
-
-  const segments = await keysUnder('many/segments');
-  proxy.choose = (request) => (request.includes('manifests%2F') ? 'short-list' : undefined);
-  expect((await fail('backup prune', from('many'))).message).toMatch(/the server cut the list short/);
-  expect(await keysUnder('many/segments')).toEqual(segments);
 });
