@@ -73,7 +73,7 @@ const pop = (g: Dice): Args => [g.key(), g.maybe(g.int(0, 4))];
 const multiPop = (g: Dice): Args => [g.countedKeys(), g.pick('MIN', 'MAX'), g.maybe('COUNT', g.int(1, 4))];
 
 /** WITHSCORE came with Redis 7.2, so test/commands/collections.test.ts covers it. */
-const rank: Generator = { args: (g) => [g.key(), name(g)], avoid: (command) => command.length === 4 };
+const rank: Generator = { args: (g) => [g.key(), name(g)], avoid: (command) => command.length >= 4 };
 
 export default {
   keyType: 'zset',
