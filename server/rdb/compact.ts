@@ -33,7 +33,7 @@ export function* unpackListpack(packed: Buffer): Elements {
   for (let tag; (tag = cursor.byte()) !== END; found++) {
     const start = cursor.at - 1;
     const element = listpackElement(cursor, tag);
-    cursor.skip(trailerBytes(cursor.at - start));
+    skipTrailer(cursor, cursor.at - start);
     yield element;
   }
   cursor.require(cursor.atEnd && (count === UNCOUNTED || count === found));
@@ -57,6 +57,14 @@ function trailerBytes(sizeBytes: number): number {
   if (sizeBytes < 2 ** 14 - 1) return 2;
   if (sizeBytes < 2 ** 21 - 1) return 3;
   return sizeBytes < 2 ** 28 - 1 ? 4 : 5;
+}
+
+/** Valkey 9.1 leaves out the byte too many, which is the only zero that a trailer can start with. */
+function skipTrailer(cursor: Cursor, sizeBytes: number): void {
+  const longestBytes = trailerBytes(sizeBytes);
+  const first = cursor.byte();
+  const isShortened = first !== 0 && longestBytes > 2 && trailerBytes(sizeBytes - 1) < longestBytes;
+  cursor.skip(longestBytes - (isShortened ? 2 : 1));
 }
 
 export function packListpack(elements: readonly Element[]): Buffer {

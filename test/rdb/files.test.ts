@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { unpackListpack } from '../../server/rdb/compact.ts';
 import { Crc64 } from '../../server/rdb/crc64.ts';
 import { storedKeys } from '../../server/rdb/stored-keys.ts';
 import { FileWriter } from '../../server/rdb/write-file.ts';
@@ -72,6 +73,16 @@ test('a long compressed string comes in slices of less than 1 MiB', () => {
   const slices = itemsOf(file).flatMap((item) => (item.kind === 'slice' ? [item.bytes] : []));
   expect(Math.max(...slices.map((slice) => slice.length))).toBeLessThan(2 ** 20);
   expect(Buffer.concat(slices).equals(Buffer.alloc(2 + 264 * matches, 'ab'))).toBe(true);
+});
+
+test.each([
+  ['three bytes', bytes(0, 0xff, 0xff)],
+  ['two bytes', bytes(0x7f, 0xff)],
+])('an element of 16,383 bytes in a listpack may have its size after it in %s', (_, trailer) => {
+  const element = Buffer.alloc(16_378, 'x');
+  const listpack = bytes(Buffer.alloc(4), 2, 0, 0xf0, 0xfa, 0x3f, 0, 0, element, trailer, 7, 1, 0xff);
+  listpack.writeUInt32LE(listpack.length);
+  expect([...unpackListpack(listpack)]).toEqual([element, 7]);
 });
 
 test('a checksum of zeros stands for none', () => {
