@@ -1,4 +1,5 @@
 import { formatTable } from '../../server/cli/table.ts';
+import type { Bar } from './chart.ts';
 
 /** What a figure must reach. */
 export type Target = { readonly atMost: number } | { readonly atLeast: number };
@@ -11,6 +12,8 @@ const round = (value: number): string => String(Math.abs(value) >= 100 ? Math.ro
 export class Bench {
   /** 1 is the size for which the targets are set. */
   readonly scale: number;
+  /** The rows whose target is a least ratio. */
+  readonly bars: Bar[] = [];
   readonly #only: RegExp;
   readonly #rows: string[][] = [];
 
@@ -40,6 +43,7 @@ export class Bench {
     let goal = '';
     if (target !== undefined) {
       const met = 'atMost' in target ? value <= target.atMost : value >= target.atLeast;
+      if ('atLeast' in target) this.bars.push({ what, ratio: value, target: target.atLeast });
       goal = `${'atMost' in target ? `<= ${round(target.atMost)}` : `>= ${round(target.atLeast)}`} ${met ? 'met' : 'MISSED'}`;
     }
     const row = [what, `${round(value)} ${unit}`.trim(), goal, detail];
