@@ -17,6 +17,7 @@ import { Metrics } from './metrics.ts';
 import { BuiltInPasswords } from './password-files.ts';
 import type { ResolvedSettings } from './resolve-settings.ts';
 import { nameOf, type SettingKey } from './settings.ts';
+import { explainFullDisk, tendReserve } from './start-reserve.ts';
 import { readBootId, systemHost } from './system-host.ts';
 import { openTlsEndpoints } from './tls-endpoints.ts';
 import { UsageError } from './usage-error.ts';
@@ -46,6 +47,7 @@ export async function runServer(resolved: ResolvedSettings): Promise<void> {
   mkdirSync(options.dataDir, { recursive: true });
   const lock = await lockDirectory(options.dataDir);
   process.on('exit', () => lock.release());
+  await tendReserve(host, options.dataDir);
   // Loading can take minutes, and these would fail only after it.
   for (const key of ['port', 'tlsPort'] as const) await checkPort(options.bind, key, options[key]);
   await checkPort(options.peerBind ?? options.bind, 'peerPort', options.peerPort);
@@ -55,7 +57,9 @@ export async function runServer(resolved: ResolvedSettings): Promise<void> {
   host.log.info({ version: VERSION, dataDir: options.dataDir, sync: options.sync, httpPort }, 'starting');
   if (options.sync !== 'batch') host.log.warn({ sync: options.sync }, 'a power cut can lose acknowledged writes');
 
-  server = await startServer(host, { ...options, ...tls.options });
+  server = await startServer(host, { ...options, ...tls.options }).catch((thrown: unknown) => {
+    throw explainFullDisk(thrown, options.dataDir);
+  });
   const { id, state } = server.status();
   const { port, tlsPort, peerPort } = server;
   host.log.info({ id, state, bind: options.bind, port, tlsPort, peerPort, httpPort }, 'listening');

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { rmSync, statfsSync, writeFileSync } from 'node:fs';
+import { rmSync, statfsSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, test } from 'vitest';
 import { cleanUp, onCleanUp } from '../support/clean-up.ts';
@@ -39,6 +39,11 @@ async function fill(client: RawClient): Promise<number[]> {
     }
   }
   return written;
+}
+
+function takeLastByte(folder: string, name: string) {
+  const { bavail, bsize } = statfsSync(folder);
+  expect(() => writeFileSync(join(folder, name), Buffer.alloc((bavail + 1) * bsize))).toThrow('ENOSPC');
 }
 
 async function expectHolds(member: FirkinMember, numbers: readonly number[]) {
@@ -83,8 +88,7 @@ test('when another program takes the last byte, nothing is lost, and writes resu
   const folder = smallFileSystem(128);
   const member = await startFirkin({ settings: { 'data-dir': join(folder, 'firkin') } });
   const client = await member.connect();
-  const { bavail, bsize } = statfsSync(folder);
-  expect(() => writeFileSync(join(folder, 'other'), Buffer.alloc((bavail + 1) * bsize))).toThrow('ENOSPC');
+  takeLastByte(folder, 'other');
   const written = await fill(client);
   await expectHolds(member, written);
 
@@ -92,4 +96,30 @@ test('when another program takes the last byte, nothing is lost, and writes resu
   await eventually(() => client.call('SET', 'again', 'accepted'));
   await member.kill();
   await expectHolds(await (await member.start()).ready(), written);
+});
+
+test('a member starts on a disk without a free byte and serves reads and deletes, or else says what to do', async () => {
+  const folder = smallFileSystem(64);
+  const member = await startFirkin({ settings: { 'data-dir': join(folder, 'firkin') } });
+  const kept = Array.from({ length: 300 }, (_, at) => at);
+  await (await member.connect()).pipeline(kept.map((at) => ['SET', `key${at}`, valueAt(at)]));
+  for (const round of [1, 2]) {
+    await member.kill();
+    takeLastByte(folder, `other${round}`);
+    const client = await (await (await member.start()).ready()).connect();
+    await expect(client.call('SET', 'more', 'data')).rejects.toThrow('OOM the disk is full');
+    for (const at of kept.splice(0, 20)) expect(await client.call('DEL', `key${at}`)).toBe(1);
+    await expectHolds(member, kept);
+  }
+
+  await member.kill();
+  rmSync(join(member.dataDir, 'reserve'));
+  takeLastByte(folder, 'other3');
+  const { code, stderr } = await member.launch().exited;
+  expect([code, stderr]).toEqual([1, expect.stringMatching(/is full, and a start needs 1 MiB.*Enlarge the volume/)]);
+
+  rmSync(join(folder, 'other1'));
+  await expectHolds(await (await member.start()).ready(), kept);
+  expect(await (await member.connect()).call('DBSIZE')).toBe(kept.length);
+  expect(statSync(join(member.dataDir, 'reserve')).size).toBe(4 * 2 ** 20);
 });
