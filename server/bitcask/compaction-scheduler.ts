@@ -1,9 +1,10 @@
 import { join } from 'node:path';
+import { z } from 'zod';
 import type { CompactionStatus } from '../admin/status.ts';
 import { messageOf } from '../host/assert.ts';
 import type { Timer } from '../host/clock.ts';
 import { MIB } from '../host/limits.ts';
-import { type FileFormat, readSmallFile, UnreadableFileError, writeSmallFile } from '../host/small-file.ts';
+import { type FileFormat, parseSmallFile, UnreadableFileError, writeSmallFile } from '../host/small-file.ts';
 import type { CopyRunner } from './compaction-copy.ts';
 import { SerialQueue } from './pacing.ts';
 import type { StoreHost } from './segment-writer.ts';
@@ -30,15 +31,16 @@ export interface CompactionSchedulerOptions {
 }
 
 /** What survives a restart. See docs/formats/compaction-state.md. */
-interface History {
-  readonly shard: number;
+const historySchema = z.object({
+  shard: z.int(),
   /** A run has been asked for, or was cut short, and has not ended. */
-  owed: boolean;
-  completedRuns: number;
-  reclaimedBytes: number;
-  lastStartedMs: number | null;
-  lastFinishedMs: number | null;
-}
+  owed: z.boolean(),
+  completedRuns: z.number(),
+  reclaimedBytes: z.number(),
+  lastStartedMs: z.number().nullable(),
+  lastFinishedMs: z.number().nullable(),
+});
+type History = z.infer<typeof historySchema>;
 
 /** Compacts the stores of one member, one at a time. */
 export class CompactionScheduler {
@@ -174,8 +176,8 @@ export class CompactionScheduler {
     const { host, registryDirectory } = this.#options;
     if (registryDirectory === undefined) return [];
     try {
-      const body = readSmallFile(host.disk, join(registryDirectory, STATE_NAME), STATE_FORMAT);
-      return body === undefined ? [] : (JSON.parse(body.toString()) as History[]);
+      const decode = (body: Buffer): History[] => z.array(historySchema).parse(JSON.parse(body.toString()));
+      return parseSmallFile(host.disk, join(registryDirectory, STATE_NAME), STATE_FORMAT, decode) ?? [];
     } catch (error) {
       if (!(error instanceof UnreadableFileError)) throw error;
       host.log.warn({ cause: error.message }, 'the counts of compactions start again from zero');

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import type { Host } from '../host/host.ts';
 import { MAX_SHARDS } from '../host/limits.ts';
-import { type FileFormat, readSmallFile, writeSmallFile } from '../host/small-file.ts';
+import { type FileFormat, parseSmallFile, writeSmallFile } from '../host/small-file.ts';
 
 const FORMAT: FileFormat = { magic: 'FKNIDENT', version: 1 };
 const ID_BYTES = 8;
@@ -29,8 +29,9 @@ export function newId(host: Pick<Host, 'random'>): string {
 }
 
 export function readIdentity(host: Pick<Host, 'disk'>, dataDir: string): Identity | undefined {
-  const body = readSmallFile(host.disk, identityPath(dataDir), FORMAT);
-  return body === undefined ? undefined : identitySchema.parse(JSON.parse(body.toString()));
+  return parseSmallFile(host.disk, identityPath(dataDir), FORMAT, (body) =>
+    identitySchema.parse(JSON.parse(body.toString())),
+  );
 }
 
 export function writeIdentity(host: Pick<Host, 'disk'>, dataDir: string, identity: Identity): Promise<void> {

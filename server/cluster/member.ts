@@ -9,6 +9,7 @@ import type { Message } from '../raft/messages.ts';
 import { Layout } from '../shard/layout.ts';
 import type { Shard } from '../shard/shard.ts';
 import { ShardSet, type ShardSetEvents, TICK_MS } from '../shard/shard-set.ts';
+import { votersOf } from '../wal/entry.ts';
 import { Attempt } from './attempt.ts';
 import { Participants } from './commit/participants.ts';
 import { Digests } from './digests.ts';
@@ -29,7 +30,7 @@ import type { Publisher } from './publisher.ts';
 import { purgeReceipts, Receipts } from './receipts.ts';
 import { Routing } from './routing.ts';
 import type { Scope } from './scope.ts';
-import { hasSlotTable, writeSlotTable } from './slots.ts';
+import { hasSlotTable, readSlotTable, writeSlotTable } from './slots.ts';
 import { SnapshotReceiver, SnapshotSender } from './snapshots.ts';
 import { shardStatus } from './status.ts';
 import { UpkeepLoop, type UpkeepTask } from './upkeep.ts';
@@ -260,7 +261,11 @@ export class Member implements PeerOwner, ShardSetEvents {
     this.#host.log.info({ shard: shard.number, term: shard.term }, 'leading a shard');
     this.#participants.onLeading(shard);
     this.routing.refresh();
-    if (shard.number !== 0 || hasSlotTable(shard.store)) return;
+    if (shard.number !== 0) return;
+    // Without its table a member can serve no key. One with no peer to fetch it from may write it again, because
+    // nothing yet moves a slot.
+    const isLost = votersOf(shard.members).length === 1 && shard.readBlocking(readSlotTable) === undefined;
+    if (hasSlotTable(shard.store) && !isLost) return;
     writeSlotTable(shard.store, this.set.shards.length);
     void shard
       .hold()

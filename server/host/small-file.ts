@@ -1,5 +1,6 @@
 import { dirname } from 'node:path';
 import { crc32 } from 'node:zlib';
+import { messageOf } from './assert.ts';
 import type { Disk } from './disk.ts';
 
 /** What a file is: an eight-character magic number, and the newest version of its format. */
@@ -78,5 +79,20 @@ export function readSmallFile(disk: Disk, path: string, format: FileFormat): Buf
     return decodeSmallFile(path, bytes, format);
   } finally {
     file.close();
+  }
+}
+
+/** As `readSmallFile`, decoded. Whatever `decode` throws becomes an `UnreadableFileError` too. */
+export function parseSmallFile<T>(
+  disk: Disk,
+  path: string,
+  format: FileFormat,
+  decode: (body: Buffer) => T,
+): T | undefined {
+  const body = readSmallFile(disk, path, format);
+  try {
+    return body && decode(body);
+  } catch (thrown) {
+    throw new UnreadableFileError(path, `its contents make no sense: ${messageOf(thrown)}`);
   }
 }

@@ -1,7 +1,7 @@
 /** The two kinds of small file beside the log. docs/formats/wal.md describes them. */
 import { join } from 'node:path';
 import type { Disk } from '../host/disk.ts';
-import { readSmallFile, UnreadableFileError, writeSmallFile } from '../host/small-file.ts';
+import { parseSmallFile, UnreadableFileError, writeSmallFile } from '../host/small-file.ts';
 import { ByteReader, ByteWriter } from './bytes.ts';
 import { LOSSES, readConfiguration, writeConfiguration, type HardState, type LogPosition } from './entry.ts';
 import { BLANK_HARD_STATE, BLANK_SHARD_STATE, type ShardLog, type ShardState } from './shard-log.ts';
@@ -28,29 +28,37 @@ export interface SavedState extends WalState {
 
 /** Throws `UnreadableFileError` if a file is damaged or missing: a member that forgot its votes must not take part. */
 export function readSavedState(disk: Disk, directory: string, shardCount: number): SavedState {
-  const states = Array.from({ length: shardCount }, (_, shard) => readShardState(disk, statePath(directory, shard)));
+  const states = Array.from({ length: shardCount }, (_, shard) =>
+    parseSmallFile(disk, statePath(directory, shard), STATE_FORMAT, decodeShardState),
+  );
   const path = votesPath(directory);
-  const body = readSmallFile(disk, path, VOTES_FORMAT);
-  if (body === undefined) {
+  const votes = parseSmallFile(disk, path, VOTES_FORMAT, decodeVotes);
+  if (votes === undefined) {
     if (states.some((state) => state !== undefined)) throw new UnreadableFileError(path, 'it is missing');
     const shards = states.map(() => ({ hardState: BLANK_HARD_STATE, state: BLANK_SHARD_STATE }));
     return { firstFile: 0, unsyncedBoot: null, shards };
   }
+  if (votes.shards.length !== shardCount) {
+    throw new UnreadableFileError(path, `it has ${votes.shards.length} shards, and ${shardCount} are expected`);
+  }
+  const shards = votes.shards.map(({ hardState, hasState }, shard) => {
+    if (hasState && states[shard] === undefined)
+      throw new UnreadableFileError(statePath(directory, shard), 'it is missing');
+    return { hardState, state: states[shard] ?? BLANK_SHARD_STATE };
+  });
+  return { ...votes, shards };
+}
+
+function decodeVotes(body: Buffer): WalState & { shards: { hardState: HardState; hasState: boolean }[] } {
   const reader = new ByteReader(body);
   const firstFile = reader.number();
   const unsyncedBoot = reader.flag() ? reader.text() : null;
-  const shards = reader.list((shard) => {
+  const shards = reader.list(() => {
     const term = reader.number();
     const vote = reader.flag() ? reader.text() : null;
     const hardState = { term, vote, loss: reader.choice(LOSSES), incarnation: reader.number() };
-    if (reader.flag() && shard < shardCount && states[shard] === undefined) {
-      throw new UnreadableFileError(statePath(directory, shard), 'it is missing');
-    }
-    return { hardState, state: states[shard] ?? BLANK_SHARD_STATE };
+    return { hardState, hasState: reader.flag() };
   });
-  if (shards.length !== shardCount) {
-    throw new UnreadableFileError(path, `it has ${shards.length} shards, and ${shardCount} are expected`);
-  }
   return { firstFile, unsyncedBoot, shards };
 }
 
@@ -75,9 +83,7 @@ function encodeShardState({ generation, base, firstFile, configurations, snapsho
   return writer.take();
 }
 
-function readShardState(disk: Disk, path: string): ShardState | undefined {
-  const body = readSmallFile(disk, path, STATE_FORMAT);
-  if (body === undefined) return undefined;
+function decodeShardState(body: Buffer): ShardState {
   const reader = new ByteReader(body);
   const position = (): LogPosition => ({ index: reader.number(), term: reader.number() });
   return {
