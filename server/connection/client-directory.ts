@@ -1,6 +1,7 @@
 /** Finds, lists, closes and unblocks the clients of every member, since a client cannot choose which one it reaches. */
 import { ignoreCallError, procedure } from '../cluster/peers/procedure.ts';
 import { is, listOf, fieldsOf, oneOf, optional, type Shape } from '../cluster/peers/shape.ts';
+import { escapeControlBytes } from '../host/control-characters.ts';
 import type { Services } from './services.ts';
 import type { Session } from './session.ts';
 
@@ -78,7 +79,7 @@ export function describeClient(session: Session): string {
     qbuf: session.unparsedBytes,
     omem: session.reply.heldBytes,
     cmd: profile.lastCommand,
-    user: session.user.name,
+    user: escapeControlBytes(session.user.name),
     redir: -1,
     resp: session.reply.protocol,
     'lib-name': profile.libraryName,

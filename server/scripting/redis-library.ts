@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { bytesOf } from '../host/bytes.ts';
+import { escapeControls } from '../host/control-characters.ts';
 import type { Log } from '../host/host.ts';
 import { Abort, type Protocol, type Reply, ReplyError } from '../resp/reply.ts';
 import { type Lua, type Native, NUMBER, STRING } from './lua.ts';
@@ -201,7 +202,8 @@ export class RedisLibrary {
     for (let argument = 2; argument <= count && text.length < MAX_LOG_CHARACTERS; argument++) {
       if (lua.isString(argument)) text += (argument > 2 ? ' ' : '') + lua.text(argument);
     }
-    this.#log[level]({ from: 'script' }, Buffer.from(text.slice(0, MAX_LOG_CHARACTERS), 'latin1').toString());
+    const message = Buffer.from(text.slice(0, MAX_LOG_CHARACTERS), 'latin1').toString();
+    this.#log[level]({ from: 'script' }, escapeControls(message));
     lua.machine.budget.checkTime();
     return 0;
   }
