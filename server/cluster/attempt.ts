@@ -138,7 +138,7 @@ export class Attempt implements Scope {
   }
 
   publish(channel: Buffer, message: Buffer, sharded: boolean): number {
-    this.#meter.willWrite(channel.length + message.length);
+    this.#meter.willPublish(channel.length + message.length);
     return (this.outbox ??= new Outbox(this.#publisher)).add(channel, message, sharded);
   }
 

@@ -10,7 +10,7 @@ import { GroupCommit } from './commit/group-commit.ts';
 import { keyOfLock, WHOLE } from './commit/locks.ts';
 import { Transaction } from './commit/transaction.ts';
 import { ALONE, CLIENT_GONE, Convoy } from './convoy.ts';
-import type { WorkMeter } from './memory/work-meter.ts';
+import { BackedUp, type WorkMeter } from './memory/work-meter.ts';
 import type { Peers } from './peers/peers.ts';
 import { CallError } from './peers/procedure.ts';
 import type { Routing } from './routing.ts';
@@ -51,8 +51,8 @@ export interface Work {
   runFollowing?(attempt: () => boolean): void;
 }
 
-/** What stood in an attempt's way: a value on a slow disk, or the locks that the next attempt needs. */
-export type Obstacle = ColdRead | Claims;
+/** What stood in an attempt's way: a value on a slow disk, the locks that the next attempt needs, or earlier output. */
+export type Obstacle = ColdRead | Claims | BackedUp;
 
 export interface ExecutorParts {
   readonly host: Host;
@@ -169,7 +169,7 @@ export class Executor {
     if (thrown === OUT_OF_SCOPE) this.#attempt.widen(claims);
     this.#attempt.undo();
     work.undo();
-    if (thrown instanceof ColdRead) return thrown;
+    if (thrown instanceof ColdRead || thrown instanceof BackedUp) return thrown;
     if (thrown !== OUT_OF_SCOPE) {
       work.fail(this.#errorFor(thrown));
       return undefined;
@@ -185,9 +185,10 @@ export class Executor {
     return `ERR the command failed and was undone: ${messageOf(thrown)}`;
   }
 
-  /** Each round widens the locks to one more whole shard or fetches a value, so the rounds are bounded. */
+  /** Each round widens the locks to one more whole shard, fetches a value, or lets earlier output leave. */
   async #overcome(work: Work, first: Obstacle): Promise<void> {
-    const deadlineMs = this.#parts.host.clock.monotonicMs() + this.#parts.leaderWaitMs;
+    const { host, meter, leaderWaitMs } = this.#parts;
+    let deadlineMs = host.clock.monotonicMs() + leaderWaitMs;
     let transaction: Transaction | undefined;
     const fetched = new Set<number>();
     let blockingReads = false;
@@ -204,6 +205,10 @@ export class Executor {
       try {
         if (obstacle instanceof Claims) {
           transaction = await this.#lock(obstacle, deadlineMs);
+        } else if (obstacle instanceof BackedUp) {
+          transaction = undefined;
+          while ((meter.backedUp || this.#tickIsOverdue()) && !work.cancelled) await this.#parts.routing.changed.next();
+          deadlineMs = host.clock.monotonicMs() + leaderWaitMs;
         } else {
           this.counters.coldReads++;
           blockingReads = fetched.has(obstacle.fingerprint) || fetched.add(obstacle.fingerprint).size >= MAX_COLD_READS;

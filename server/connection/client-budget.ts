@@ -4,16 +4,30 @@ import { KIB } from '../host/limits.ts';
 import type { SizeLimits } from '../host/memory-plan.ts';
 import { ThrottledWarning } from '../host/throttled-warning.ts';
 
-/** A client that holds no more than this is never made to wait for the others. */
+/** A client that holds no more than this holds little. */
 export const ALLOWANCE_BYTES = 64 * KIB;
-/** The client whose turn it is loses it if it sends less than its allowance in this time. */
-const TURN_CHECK_MS = 250;
+/**
+ * The client whose turn it is loses it if it sends less than its allowance in this many ticks. By the clock it would also
+ * lose it whenever this process was kept from running.
+ */
+const TURN_CHECK_TICKS = 5;
+/** Once its request is whole, it keeps the turn until that has run, or for this long. */
+const TURN_WAIT_TICKS = 100;
 const PATROL_MS = 1000;
+/** Large replies are not held back for a client that has read nothing for this long, nor once none has for this long. */
+const HOPELESS_CLIENT_MS = 10_000;
+const HOPELESS_CROWD_MS = 2000;
 
 /** One client, as the budget sees it. */
 export interface Account {
   /** What it has sent and is not done with. */
   readonly inputBytes: number;
+  /** Its replies that have not left. */
+  readonly outputBytes: number;
+  /** When it last held little, or gave something back. */
+  readonly relievedMs: number;
+  /** Whether it has a whole request that waits for the server. */
+  readonly awaitsServer: boolean;
   /** The client for which this is highest is the first to be closed. */
   readonly burden: number;
   /** It may read now, or has lost its turn. */
@@ -29,7 +43,7 @@ export interface Account {
 /**
  * Bounds the buffers of all clients together.
  *
- * Past half the limit, clients with much to send are read one at a time. To pause them all would be a deadlock, since
+ * Past a quarter of the limit, clients with much to send are read one at a time. To pause them all would be a deadlock, since
  * half a request frees nothing. Past the limit, which takes clients that do not finish or do not read, the worst is closed.
  */
 export class ClientBudget {
@@ -47,8 +61,10 @@ export class ClientBudget {
   readonly #waiting = new Set<Account>();
   #reader: Account | undefined;
   #readerBytes = 0;
-  #readerCheckedMs = 0;
+  #readerTicks = 0;
   #patrolledMs: number;
+  /** When replies were last seen to leave, or not to be backed up. */
+  #flowedMs = 0;
   #shedding = false;
 
   constructor(host: Pick<Host, 'clock' | 'log'>, meter: WorkMeter) {
@@ -60,11 +76,25 @@ export class ClientBudget {
   }
 
   get tight(): boolean {
-    return this.usedBytes > this.limits.clientBytes / 2;
+    return this.usedBytes > this.limits.clientBytes / 4;
   }
 
-  get waitingClients(): number {
-    return this.#waiting.size;
+  /** Whether many replies wait for clients that may yet read them. Call it at each tick. */
+  isBackedUp(): boolean {
+    let outputBytes = 0;
+    for (const account of this.tight ? this.#accounts : []) {
+      if (account.outputBytes > ALLOWANCE_BYTES && this.nowMs - account.relievedMs < HOPELESS_CLIENT_MS) {
+        outputBytes += account.outputBytes;
+      }
+    }
+    if (outputBytes > this.limits.clientBytes / 4) return this.nowMs - this.#flowedMs < HOPELESS_CROWD_MS;
+    this.#flowedMs = this.nowMs;
+    return false;
+  }
+
+  /** A client has taken a large write. */
+  noteFlow(): void {
+    this.#flowedMs = this.nowMs;
   }
 
   open(account: Account): void {
@@ -84,6 +114,8 @@ export class ClientBudget {
   /** It may close any client, the caller included. */
   change(byBytes: number): void {
     this.usedBytes += byBytes;
+    // Short arguments take many times their length, and leave as much garbage.
+    if (byBytes > ALLOWANCE_BYTES) this.meter.collector.note(byBytes);
     if (this.usedBytes > this.limits.clientBytes) this.#shed(this.limits.clientBytes);
   }
 
@@ -91,6 +123,10 @@ export class ClientBudget {
   joinLine(account: Account): boolean {
     if (this.#reader === undefined) this.#giveTurn(account);
     else if (this.#reader !== account) this.#waiting.add(account);
+    return this.#reader === account;
+  }
+
+  hasTurn(account: Account): boolean {
     return this.#reader === account;
   }
 
@@ -108,7 +144,7 @@ export class ClientBudget {
     if (this.meter.collector.exhausted) this.#shed(this.limits.clientBytes / 8);
     if (!this.tight) for (const account of [...this.#waiting]) account.onTurn(false);
     const reader = this.#reader;
-    if (reader !== undefined && nowMs - this.#readerCheckedMs >= TURN_CHECK_MS) {
+    if (reader !== undefined && ++this.#readerTicks >= (reader.awaitsServer ? TURN_WAIT_TICKS : TURN_CHECK_TICKS)) {
       if (reader.inputBytes - this.#readerBytes < ALLOWANCE_BYTES) reader.onTurn(true);
       else this.#giveTurn(reader);
     }
@@ -124,7 +160,7 @@ export class ClientBudget {
     if (account !== undefined) this.#waiting.delete(account);
     this.#reader = account;
     this.#readerBytes = account?.inputBytes ?? 0;
-    this.#readerCheckedMs = this.nowMs;
+    this.#readerTicks = 0;
   }
 
   #shed(targetBytes: number): void {

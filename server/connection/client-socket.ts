@@ -9,10 +9,14 @@ import type { Counters } from './services.ts';
 
 /** While the server is what a client waits for, no more than this is read ahead. */
 const READ_AHEAD_BYTES = MIB;
+/** A request no larger than this never waits for the others. It is less than one read, so a larger one stops at its first. */
+const FREE_INPUT_BYTES = 32 * KIB;
 /** A paused socket has read once more. */
 const PAUSED_SOCKET_BYTES = 64 * KIB;
 /** Among clients that hold as much, those that have not logged in are closed first. */
 const STRANGER_WEIGHT = 1000;
+/** What is kept is mostly small objects. The heap grows for them, and cannot reuse the memory that buffers have left. */
+const HEAP_WEIGHT = 2;
 
 export interface ClientEvents {
   /** What the connection keeps from earlier requests, such as a `MULTI`. */
@@ -36,6 +40,7 @@ export class ClientSocket implements SocketEvents, Flushable, Waiter, Account {
   /** True once the client has said that it will send no more. */
   inputEnded = false;
   inputBytes = 0;
+  relievedMs: number;
 
   readonly #socket: Socket;
   readonly #turn: Turn;
@@ -52,11 +57,9 @@ export class ClientSocket implements SocketEvents, Flushable, Waiter, Account {
   #starved = true;
   #inLine = false;
   /** While memory is tight, its input may come to this before it has to wait for its turn. */
-  #freeInputBytes = ALLOWANCE_BYTES;
+  #freeInputBytes = FREE_INPUT_BYTES;
   /** What the budget has been told. */
   #chargedBytes = 0;
-  /** When it last held little, or gave something back. */
-  #relievedMs: number;
   #authenticatedMs: number;
   #state: 'open' | 'ending' | 'closed' = 'open';
 
@@ -67,15 +70,23 @@ export class ClientSocket implements SocketEvents, Flushable, Waiter, Account {
     this.#counters = parts.counters;
     this.#budget = parts.clientBudget;
     this.#events = events;
-    this.#relievedMs = this.#authenticatedMs = this.#budget.nowMs;
+    this.relievedMs = this.#authenticatedMs = this.#budget.nowMs;
     this.replies.writer.meter = this.#budget.meter;
     this.#budget.open(this);
     socket.start(this);
   }
 
   get burden(): number {
-    const stalledSeconds = (this.#budget.nowMs - this.#relievedMs) / 1000;
+    const stalledSeconds = (this.#budget.nowMs - this.relievedMs) / 1000;
     return this.#chargedBytes * (1 + stalledSeconds) * (this.#parser.authenticated ? 1 : STRANGER_WEIGHT);
+  }
+
+  get outputBytes(): number {
+    return this.replies.writer.memoryBytes + this.#unsentBytes;
+  }
+
+  get awaitsServer(): boolean {
+    return !this.#starved && !this.#congested;
   }
 
   /** Whether another command may be started. If not, `onProgress` follows when one may. */
@@ -86,9 +97,10 @@ export class ClientSocket implements SocketEvents, Flushable, Waiter, Account {
 
   /** `starved` says that the next request has yet to arrive in full. */
   regulateInput(starved: boolean): void {
-    const inputBytes = this.#parser.heldBytes + this.#events.keptBytes;
-    if (inputBytes < this.inputBytes) {
-      this.#freeInputBytes = ALLOWANCE_BYTES;
+    const inputBytes = this.#parser.heldBytes + HEAP_WEIGHT * this.#events.keptBytes;
+    // A small fall is only the parser joining its chunks, and does not mean that a request is done with.
+    if (8 * inputBytes < 7 * this.inputBytes) {
+      this.#freeInputBytes = FREE_INPUT_BYTES;
       this.#leaveLine();
     }
     this.inputBytes = inputBytes;
@@ -100,10 +112,9 @@ export class ClientSocket implements SocketEvents, Flushable, Waiter, Account {
   /** Tells the budget what the client holds now. Whoever writes much to it outside a command calls this. */
   charge(): void {
     if (this.#state === 'closed') return;
-    const outputBytes = this.replies.writer.memoryBytes + this.#unsentBytes;
-    const heldBytes = this.inputBytes + outputBytes + (this.#paused ? PAUSED_SOCKET_BYTES : 0);
+    const heldBytes = this.inputBytes + this.outputBytes + (this.#paused ? PAUSED_SOCKET_BYTES : 0);
     const byBytes = heldBytes - this.#chargedBytes;
-    if (byBytes < 0 || this.#chargedBytes <= 2 * ALLOWANCE_BYTES) this.#relievedMs = this.#budget.nowMs;
+    if (byBytes < 0 || this.#chargedBytes <= 2 * ALLOWANCE_BYTES) this.relievedMs = this.#budget.nowMs;
     this.#chargedBytes = heldBytes;
     this.#budget.change(byBytes);
   }
@@ -144,7 +155,7 @@ export class ClientSocket implements SocketEvents, Flushable, Waiter, Account {
 
   onTurn(lost: boolean): void {
     if (lost) {
-      this.#freeInputBytes = this.inputBytes + ALLOWANCE_BYTES;
+      this.#freeInputBytes = this.inputBytes + FREE_INPUT_BYTES;
       this.#leaveLine();
     }
     this.#regulate();
@@ -159,7 +170,7 @@ export class ClientSocket implements SocketEvents, Flushable, Waiter, Account {
     if (this.#parser.authenticated) this.#authenticatedMs = nowMs;
     if (nowMs - this.#authenticatedMs > AUTH_DEADLINE_MS) {
       this.evict(`NOAUTH Authentication required within ${AUTH_DEADLINE_MS / 1000} seconds.`);
-    } else if (this.#congested && this.#isFarAhead() && nowMs - this.#relievedMs > UNREAD_DEADLINE_MS) {
+    } else if (this.#congested && this.#isFarAhead() && nowMs - this.relievedMs > UNREAD_DEADLINE_MS) {
       // It is waiting to send the rest before it reads, so neither side would ever move.
       this.evict(`ERR it sent over ${this.#budget.limits.requestBytes} bytes of requests and read no reply`);
     }
@@ -199,6 +210,7 @@ export class ClientSocket implements SocketEvents, Flushable, Waiter, Account {
   }
 
   onDrain(): void {
+    if (this.#unsentBytes > ALLOWANCE_BYTES && this.#state !== 'closed') this.#budget.noteFlow();
     this.#unsentBytes = 0;
     this.flushSoon();
   }
@@ -233,8 +245,10 @@ export class ClientSocket implements SocketEvents, Flushable, Waiter, Account {
   #regulate(): void {
     if (this.#state === 'closed') return;
     let pause = this.#isFarAhead();
-    const needsInput = this.#starved || this.#congested;
-    if (!pause && needsInput && this.inputBytes > this.#freeInputBytes && this.#budget.tight) {
+    if (this.awaitsServer) {
+      // To pass the turn on now would let whole requests pile up behind a slow disk or leader.
+      if (!this.#budget.hasTurn(this)) this.#leaveLine();
+    } else if (!pause && this.inputBytes > this.#freeInputBytes && this.#budget.tight) {
       this.#inLine = true;
       pause = !this.#budget.joinLine(this);
     } else {

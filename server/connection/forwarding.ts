@@ -86,10 +86,13 @@ async function executeRun(services: Services, run: Run): Promise<RunResult> {
   if (runner.declined) executed--;
 
   const chunks = replies.release();
+  const { heldBytes } = replies.writer;
+  services.replyPacer.relayedBytes += heldBytes;
   while (replies.heldReplies > 0) {
     await new Promise<void>((resolve) => (wake = resolve));
     chunks.push(...replies.release());
   }
+  services.replyPacer.relayedBytes -= heldBytes;
   let result: RunResult = { executed, db: runner.db, bytes: chunks.length === 1 ? chunks[0] : Buffer.concat(chunks) };
   if (runner.incidents.length > 0) result = { ...result, incidents: runner.incidents };
   return runner.blocked === undefined ? result : { ...result, blocked: encodeBlocked(runner.blocked) };

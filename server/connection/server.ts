@@ -95,6 +95,7 @@ export class Server {
     services.waitLists.tick();
     services.statistics.tick();
     services.clientBudget.tick();
+    services.replyPacer.tick();
     services.access.stored.tick();
     if (member.state === 'stopping') return;
     const nowMs = host.clock.monotonicMs();

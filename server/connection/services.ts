@@ -14,6 +14,7 @@ import { ErrorCounts } from './error-counts.ts';
 import { KeyChanges } from './key-changes.ts';
 import { Latencies } from './latency.ts';
 import { Broker } from './pubsub/broker.ts';
+import { ReplyPacer } from './reply-pacer.ts';
 import type { ServedCommand } from './served-command.ts';
 import type { Session } from './session.ts';
 import { SlowLog } from './slow-log.ts';
@@ -63,6 +64,7 @@ export class Services {
   readonly turn: Turn;
   readonly limits: SizeLimits;
   readonly clientBudget: ClientBudget;
+  readonly replyPacer: ReplyPacer;
   readonly keyspace: Keyspace;
   readonly changes: KeyChanges;
   readonly watches: Watches;
@@ -86,6 +88,7 @@ export class Services {
     this.turn = member.turn;
     this.limits = member.meter.limits;
     this.clientBudget = new ClientBudget(host, member.meter);
+    this.replyPacer = new ReplyPacer(member, this.clientBudget);
     this.keyspace = new Keyspace(member.scope);
     this.changes = new KeyChanges(member.routing);
     this.watches = new Watches(this.changes);

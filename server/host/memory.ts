@@ -31,7 +31,10 @@ export const systemMemory: Memory = {
       setFlagsFromString('--expose-gc');
       collect = runInNewContext('gc') as () => void;
     }
+    // Dead buffers are otherwise freed by another thread, which lags just when the CPU is short.
+    setFlagsFromString('--no-concurrent-array-buffer-sweeping');
     collect();
+    setFlagsFromString('--concurrent-array-buffer-sweeping');
   },
 };
 

@@ -4,6 +4,8 @@ export interface Meter {
   readonly replyLimitBytes: number;
   /** Before a record is staged. It throws, to have the command undone, if the command has written too much. */
   willWrite(sizeBytes: number): void;
+  /** Before a reply grows large. It throws, to have the command undone and run later, if earlier ones have not left. */
+  willReplyAtLength(): void;
   /** For a buffer that work has just filled. */
   didAllocate(sizeBytes: number): void;
 }

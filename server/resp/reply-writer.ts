@@ -209,6 +209,7 @@ export class ReplyWriter implements Reply {
     const usualBytes = Math.min(STEADY_BUFFER_BYTES, Math.max(FIRST_BUFFER_BYTES, this.#buffer.length * 2));
     const sizeBytes = Math.max(usualBytes, Math.min(neededBytes + this.heldBytes, mostBytes) + MAX_HEADER_BYTES);
     this.meter?.didAllocate(sizeBytes);
+    if (neededBytes > STEADY_BUFFER_BYTES) this.meter?.willReplyAtLength();
     const buffer = Buffer.allocUnsafeSlow(sizeBytes);
     this.#end = this.#buffer.copy(buffer, 0, this.#start, this.#end);
     this.#start = 0;

@@ -14,13 +14,13 @@ const RECHECK_MS = 1000;
 export class Collector {
   /** Set while nearly all the memory is in use even after a collection. */
   exhausted = false;
-  collections = 0;
   readonly #host: Pick<Host, 'clock' | 'log' | 'memory'>;
   readonly #limitBytes: number;
-  /** The least that has been seen since the last collection, which frees buffers a little after it returns. */
+  /** The least that has been seen since the last collection. */
   #liveHeapBytes = 0;
   #liveBufferBytes = 0;
   #collectedMs = -Infinity;
+  #measuredMs = -Infinity;
   #unmeasuredBytes = 0;
 
   constructor(host: Pick<Host, 'clock' | 'log' | 'memory'>, limitBytes: number) {
@@ -31,27 +31,33 @@ export class Collector {
   /** One turn of the event loop can leave more garbage than there is room for, so a timer would be too late. */
   note(allocatedBytes: number): void {
     this.#unmeasuredBytes += allocatedBytes;
-    if (this.#unmeasuredBytes > this.#limitBytes / 64) this.measure();
+    if (this.#unmeasuredBytes > this.#limitBytes / 64) this.#measure();
   }
 
-  measure(): void {
+  /** To measure costs a system call, which an idle member makes only now and then. */
+  tick(): void {
+    const isDue = this.#host.clock.monotonicMs() - this.#measuredMs >= RECHECK_MS;
+    if (isDue || this.exhausted || this.#unmeasuredBytes > 0) this.#measure();
+  }
+
+  #measure(): void {
     const { clock, memory } = this.#host;
     const limitBytes = this.#limitBytes;
     const { heapBytes, bufferBytes, residentBytes } = memory.usage();
+    this.#measuredMs = clock.monotonicMs();
     this.#unmeasuredBytes = 0;
     this.#liveHeapBytes = Math.min(this.#liveHeapBytes, heapBytes);
     this.#liveBufferBytes = Math.min(this.#liveBufferBytes, bufferBytes);
     const isCritical = residentBytes > EXHAUSTED_RESIDENT_SHARE * limitBytes;
     const isLive = this.#liveHeapBytes + this.#liveBufferBytes > EXHAUSTED_LIVE_SHARE * limitBytes;
-    const isStale = clock.monotonicMs() - this.#collectedMs > RECHECK_MS;
-    // A verdict waits until the last collection has had time to free its buffers.
+    const isStale = this.#measuredMs - this.#collectedMs > RECHECK_MS;
+    // A burst that is over within a second is no cause to refuse anything.
     if (isStale || !isCritical || !isLive) this.#setExhausted(isCritical && isLive, residentBytes);
 
-    const hasGrown =
-      bufferBytes - this.#liveBufferBytes > limitBytes / 16 || heapBytes - this.#liveHeapBytes > limitBytes / 8;
+    const grownBytes = Math.max(bufferBytes - this.#liveBufferBytes, heapBytes - this.#liveHeapBytes);
+    const hasGrown = grownBytes > limitBytes / (isCritical ? 32 : 16);
     if (residentBytes < WATCHFUL_SHARE * limitBytes || !(hasGrown || (this.exhausted && isStale))) return;
     memory.collectGarbage();
-    this.collections++;
     this.#collectedMs = clock.monotonicMs();
     ({ heapBytes: this.#liveHeapBytes, bufferBytes: this.#liveBufferBytes } = memory.usage());
   }

@@ -5,14 +5,19 @@ import type { Meter } from '../../host/meter.ts';
 import { Abort } from '../../resp/reply.ts';
 import { Collector } from './collector.ts';
 
+/** Abandons an attempt that has to wait until less is on its way out. It is one object, since a stack trace is dear. */
+export class BackedUp extends Error {}
+const BACKED_UP = new BackedUp('output is backed up');
+
 /** Bounds the memory that one command takes, and that all the commands between two ticks take. */
 export class WorkMeter implements Meter {
   readonly limits: SizeLimits;
   readonly collector: Collector;
   /** What no command writes, such as a reply that another member made, is past refusing. */
   replyLimitBytes = MAX_REPLY_BYTES;
-  /** Ticks at which commands were waiting for their share of memory. */
-  pacedTicks = 0;
+  /** While either is set, a command with a large reply waits. While the second is, so does one that publishes. */
+  clientsBackedUp = false;
+  linksBackedUp = false;
   /** What the command under way may still write. */
   #effectRoomBytes = Infinity;
   #tickRoomBytes: number;
@@ -28,10 +33,13 @@ export class WorkMeter implements Meter {
     return this.#tickRoomBytes < 0;
   }
 
+  get backedUp(): boolean {
+    return this.clientsBackedUp || this.linksBackedUp;
+  }
+
   tick(): void {
-    if (this.spent) this.pacedTicks++;
     this.#tickRoomBytes = this.limits.effectBytes;
-    this.collector.measure();
+    this.collector.tick();
   }
 
   beginCommand(): void {
@@ -50,6 +58,15 @@ export class WorkMeter implements Meter {
       throw new Abort(`ERR the command would write more than ${this.limits.effectBytes} bytes${hintFor(this.limits)}`);
     }
     this.didAllocate(sizeBytes);
+  }
+
+  willPublish(sizeBytes: number): void {
+    if (this.linksBackedUp && this.#effectRoomBytes !== Infinity) throw BACKED_UP;
+    this.willWrite(sizeBytes);
+  }
+
+  willReplyAtLength(): void {
+    if (this.backedUp && this.#effectRoomBytes !== Infinity) throw BACKED_UP;
   }
 
   didAllocate(sizeBytes: number): void {

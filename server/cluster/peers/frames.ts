@@ -34,6 +34,10 @@ export class FrameWriter {
     return this.#queuedBytes;
   }
 
+  queuedBytesIn(lane: Lane): number {
+    return this.#lanes[lane].reduce((sum, { remainingBytes }) => sum + remainingBytes, 0);
+  }
+
   /** Takes over `parts`, whose bytes in order are the message. */
   add(lane: Lane, parts: Buffer[]): void {
     let sizeBytes = 0;

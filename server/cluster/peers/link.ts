@@ -65,6 +65,10 @@ export class Link implements SocketEvents, Flushable {
     return this.#clock.monotonicMs() - this.#heardMs;
   }
 
+  queuedBytesIn(lane: Lane): number {
+    return this.#writer.queuedBytesIn(lane);
+  }
+
   /** Takes time in which this process did not run off the other end's account. */
   excuse(pausedMs: number): void {
     this.#heardMs = Math.min(this.#heardMs + pausedMs, this.#clock.monotonicMs());

@@ -129,6 +129,13 @@ export class Peers implements LinkEvents {
     return [...this.#peers.keys()];
   }
 
+  /** The calls and answers that the links have yet to send. */
+  queuedCallBytes(): number {
+    let sizeBytes = 0;
+    for (const link of this.#links.keys()) sizeBytes += link.queuedBytesIn(Lane.calls);
+    return sizeBytes;
+  }
+
   /** What a member said of itself, while there is a link to it. */
   helloOf(id: string): Hello | undefined {
     return this.#peers.get(id)?.hello;

@@ -67,6 +67,7 @@ export function requestsFor({ shard, term, commitIndex: index }: ShardStatus, id
     remove: { shard, id: FAKE_ID },
     outside: { groups: [[shard, 0]] },
     leaving: {},
+    'backed-up': { backedUp: false },
     'key-room': { sizeBytes: 2 ** 30 },
     'snapshot-offer': {
       shard,
