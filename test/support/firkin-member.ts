@@ -26,6 +26,8 @@ export interface MemberOptions {
   readonly user?: string;
   readonly env?: Readonly<Record<string, string>>;
   readonly nodeFlags?: readonly string[];
+  /** A command that ends by running its further arguments in its own process. */
+  readonly launcher?: readonly string[];
   /** Another build to run, such as a copy with a planted bug. */
   readonly dist?: string;
 }
@@ -73,7 +75,7 @@ export class FirkinMember {
   /** As `start`, without waiting. */
   launch(changes: MemberOptions = {}): Program {
     this.#options = { ...this.#options, ...changes, settings: { ...this.#options.settings, ...changes.settings } };
-    const { settings, peer, env, nodeFlags = [], dist } = this.#options;
+    const { settings, peer, env, nodeFlags = [], launcher = [], dist } = this.#options;
     const flags = asFlags({
       'data-dir': this.dataDir,
       port: this.port,
@@ -81,7 +83,8 @@ export class FirkinMember {
       ...(peer && { 'peer-port': this.peerPort, advertise: this.peerAddress }),
       ...settings,
     });
-    this.program = new Program(process.execPath, [...nodeFlags, firkinMain(dist), 'server', ...flags], { env });
+    const [command, ...args] = [...launcher, process.execPath, ...nodeFlags, firkinMain(dist), 'server', ...flags];
+    this.program = new Program(command, args, { env });
     return this.program;
   }
 
