@@ -17,7 +17,7 @@ function project(name: string, groupOrder: number, maxWorkers: number) {
 }
 
 // A scenario mostly waits, so several run side by side, each in a namespace of its own.
-const workers = Number(process.env.E2E_WORKERS ?? 3);
+const workers = Number(process.env.E2E_WORKERS ?? 6);
 
 export default defineConfig({
   test: {

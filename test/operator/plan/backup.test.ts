@@ -110,7 +110,10 @@ describe('restores', () => {
   test('one that fails starts no empty cluster, until its claim is deleted too', () => {
     const world = new World({ restore });
     world.jobs.trouble = 'storage';
-    while (world.jobs.live.restore?.state.is !== 'stuck') (world.reconcile(), world.tick());
+    for (let round = 0; round < 30 && world.jobs.live.restore?.state.is !== 'stuck'; round++) {
+      world.reconcile();
+      world.tick();
+    }
     world.reconcile();
     expect(world.condition('Stalled')).toMatchObject({
       reason: 'RestoreFailed',
