@@ -1,7 +1,11 @@
 import { join } from 'node:path';
 import type { Disk } from '../host/disk.ts';
+import type { DamagedRecordError } from './errors.ts';
 import { type Manifest, MANIFEST_NAME, readManifest, writeManifest } from './manifest.ts';
+import type { RateLimit } from './pacing.ts';
+import type { ReadGate } from './read-gate.ts';
 import { checkSegmentFile, makeDurableDirectory } from './recovery.ts';
+import { scrubSegment } from './scrub.ts';
 import { hintName, segmentName } from './segment.ts';
 
 export interface SnapshotFile {
@@ -16,13 +20,33 @@ export interface Snapshot {
   readonly files: readonly SnapshotFile[];
 }
 
-/** Throws unless `directory` has a manifest of this position, and every segment that it lists. It reads no records. */
-export function checkSnapshot(disk: Disk, directory: string, { index, term }: Omit<Snapshot, 'files'>): void {
+/**
+ * Reads every record of a snapshot, and returns the first damage. Throws unless `directory` has a manifest of this
+ * position, and every segment that it lists.
+ */
+export async function checkSnapshot(
+  disk: Disk,
+  directory: string,
+  { index, term }: Omit<Snapshot, 'files'>,
+  gate: ReadGate,
+  rate: RateLimit,
+): Promise<DamagedRecordError | undefined> {
   const manifest = readManifest(disk, directory);
   if (manifest?.index !== index || manifest.term !== term) {
     throw new Error(`the snapshot has no manifest of index ${index} and term ${term}`);
   }
-  for (const listed of manifest.segments) checkSegmentFile(disk, directory, listed);
+  for (const listed of manifest.segments) {
+    checkSegmentFile(disk, directory, listed);
+    const path = join(directory, segmentName(listed.id));
+    const file = disk.open(path, 'read');
+    try {
+      const damage = await scrubSegment({ path, sizeBytes: listed.sizeBytes, file }, gate, rate);
+      if (damage !== undefined) return damage;
+    } finally {
+      file.close();
+    }
+  }
+  return undefined;
 }
 
 /** Hard-links the files of `manifest`, all of them sealed, into `target`, in place of whatever was there. */

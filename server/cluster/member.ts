@@ -211,7 +211,7 @@ export class Member implements PeerOwner, ShardSetEvents {
     await Promise.allSettled([this.#enrolling, this.#notingJoin]);
     this.set.stop();
     this.peers.close();
-    await Promise.all([this.snapshotSender.idle(), this.snapshotReceiver.idle(), this.heldSnapshots.clear()]);
+    await Promise.all([this.snapshotSender.idle(), this.snapshotReceiver.close(), this.heldSnapshots.clear()]);
     await this.set.close();
   }
 

@@ -1,3 +1,4 @@
+import { RateLimit } from '../bitcask/pacing.ts';
 import { checkSnapshot, type SnapshotFile } from '../bitcask/snapshot.ts';
 import { messageOf } from '../host/assert.ts';
 import { sleep } from '../host/clock.ts';
@@ -9,7 +10,7 @@ import type { SnapshotPoint } from '../wal/entry.ts';
 import { Lane } from './peers/frames.ts';
 import type { Peers } from './peers/peers.ts';
 import { procedure, Refusal } from './peers/procedure.ts';
-import { is, listOf, fieldsOf, PEER, type Shape } from './peers/shape.ts';
+import { is, listOf, fieldsOf, optional, PEER, type Shape } from './peers/shape.ts';
 
 /** The pause after a transfer that failed, before Raft may ask for another. */
 const RETRY_MS = 500;
@@ -38,7 +39,13 @@ const CHUNK = procedure<Transfer & Chunk>(
   {},
   Lane.bulk,
 );
-const INSTALL = procedure<Transfer>('snapshot-install', TRANSFER, {}, Lane.bulk);
+
+interface Installed {
+  /** Set if the snapshot was not installed, because a record in it is damaged. */
+  readonly damage?: string;
+}
+
+const INSTALL = procedure<Transfer, Installed>('snapshot-install', TRANSFER, { damage: optional(is.text) }, Lane.bulk);
 
 export interface SnapshotOptions {
   readonly snapshotBytesPerSecond: number;
@@ -96,7 +103,6 @@ export class SnapshotSender {
     checkOffice();
     const directory = this.#set.layout.raftOf(shard.number, 'outgoing');
     const transfer = { shard: shard.number, term };
-    const over = new AbortController();
     try {
       const { files, ...position } = await shard.store.createSnapshot(directory);
       checkOffice();
@@ -104,9 +110,6 @@ export class SnapshotSender {
       await this.#peers.call(to, OFFER, { ...transfer, point, files });
       const progress = (this.current = { shard: shard.number, to, totalBytes: totalBytesOf(files), sentBytes: 0 });
       log.info({ shard: shard.number, to, index: point.index, sizeBytes: progress.totalBytes }, 'sending a snapshot');
-      // A chunk's checksum vouches only for the way. Damage that is already on this disk must not replace a sound copy.
-      const scrubbed = shard.store.scrub(over.signal, snapshotBytesPerSecond);
-      scrubbed.catch(() => undefined);
       for await (const chunk of readChunks(disk, directory, files, snapshotChunkBytes)) {
         checkOffice();
         const dueMs = clock.monotonicMs() + (1000 * chunk.bytes.length) / snapshotBytesPerSecond;
@@ -115,12 +118,15 @@ export class SnapshotSender {
         this.counters.sentBytes += chunk.bytes.length;
         if (dueMs > clock.monotonicMs()) await sleep(clock, dueMs - clock.monotonicMs());
       }
-      await scrubbed;
       checkOffice();
-      await this.#peers.call(to, INSTALL, transfer);
+      const { damage } = await this.#peers.call(to, INSTALL, transfer);
+      if (damage !== undefined) {
+        // If the damage is on this disk, the scrub reports it, and a sound member takes over.
+        shard.store.scrub(new AbortController().signal, snapshotBytesPerSecond).catch(() => undefined);
+        throw new Error(damage);
+      }
       this.counters.sent++;
     } finally {
-      over.abort();
       this.current = undefined;
       await disk.remove(directory);
     }
@@ -142,6 +148,7 @@ export class SnapshotReceiver {
   readonly #receptions = new Map<number, Reception>();
   /** The steps of one shard's reception run one after another. A sender waits for each answer, which bounds them. */
   readonly #steps = new Map<number, Promise<unknown>>();
+  readonly #closing = new AbortController();
 
   constructor(host: Host, peers: Peers, set: ShardSet) {
     this.#host = host;
@@ -176,12 +183,13 @@ export class SnapshotReceiver {
   }
 
   /** Resolves once the steps that have been asked for are over. */
-  async idle(): Promise<void> {
+  async close(): Promise<void> {
+    this.#closing.abort();
     await Promise.all(this.#steps.values());
   }
 
-  #step(shard: number, work: () => Promise<void>): Promise<object> {
-    const result = (this.#steps.get(shard) ?? Promise.resolve()).then(work).then(() => ({}));
+  #step(shard: number, work: () => Promise<object | undefined> | Promise<void>): Promise<object> {
+    const result = (this.#steps.get(shard) ?? Promise.resolve()).then<unknown>(work).then((answer) => answer ?? {});
     // A step that fails, perhaps on a full disk, gives back the room that its files took.
     const tidy = (thrown: unknown): Promise<void> | undefined =>
       thrown instanceof Refusal ? undefined : this.#discard(shard).catch(() => undefined);
@@ -195,14 +203,21 @@ export class SnapshotReceiver {
     return reception;
   }
 
-  async #install(shard: number, { from, term, point, files }: Reception): Promise<void> {
+  async #install(shard: number, { from, term, point, files }: Reception): Promise<Installed> {
+    const { clock, disk } = this.#host;
     await files.finish();
-    // Installing removes the store, so what could not be opened must be found out first.
-    checkSnapshot(this.#host.disk, files.directory, point);
+    // A chunk's checksum vouches only for the way. Damage on the sender's disk must not replace a sound copy.
+    const unpaced = new RateLimit(clock, Infinity, this.#closing.signal);
+    const damage = await checkSnapshot(disk, files.directory, point, this.#set.stores.cache.gate, unpaced);
+    if (damage !== undefined) {
+      await this.#discard(shard);
+      return { damage: damage.message };
+    }
     if (!(await this.#set.restore(shard, from, term, point))) throw new Error('the snapshot has become stale');
     this.#receptions.delete(shard);
     this.counters.installed++;
     this.#host.log.info({ shard, index: point.index, sizeBytes: files.totalBytes }, 'installed a snapshot');
+    return {};
   }
 
   async #discard(shard: number, reception = this.#receptions.get(shard)): Promise<void> {

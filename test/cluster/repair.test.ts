@@ -128,3 +128,21 @@ test.each(['sender', 'receiver'])('a snapshot whose %s is killed half way is sen
     expect(spare.disk.paths().filter((path) => /incoming|installing/.test(path))).toEqual([]);
   }, SMALL),
 );
+
+test('a snapshot that is damaged while it is sent is not installed, and its sender is repaired', () =>
+  scenario(async (world, a, _b, _c, spare) => {
+    await world.fill(a, 400);
+    await world.wait(500);
+    await world.started(spare);
+    await world.ask(a, 'FIRKIN', 'MEMBER', 'ADD', `${spare.name}:${PEER_PORT}`, 'PROMOTABLE');
+    await world.eventually('the transfer has begun', () => a.member!.snapshotSender.current !== undefined);
+    world.nemesis.victim = a;
+    const text = valueOf(399);
+    const path = a.disk.paths().find((each) => /outgoing.*\.seg$/.test(each) && a.disk.contents(each).includes(text))!;
+    a.disk.corrupt(path, a.disk.contents(path).indexOf(text) + 100);
+
+    await repaired(world, a);
+    await repaired(world, spare);
+    expect(spare.member!.snapshotReceiver.counters.installed).toBe(1);
+    expect(await world.call(spare.name, ['READONLY'], ['GET', 'key399'])).toBe(text);
+  }, SMALL));
