@@ -77,7 +77,7 @@ export const restore = z
     source: location.describe('Where the backup is, in the form of backup.destination.'),
     backup: z
       .string()
-      .regex(/^[0-9][-a-zA-Z0-9]*$/)
+      .regex(/^[0-9][-.a-zA-Z0-9]*$/)
       .max(100)
       .optional()
       .describe('The ID of the backup; by default, the newest there.'),

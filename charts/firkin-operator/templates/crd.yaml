@@ -534,7 +534,7 @@ spec:
                       description: The ID of the backup; by default, the newest there.
                       type: string
                       maxLength: 100
-                      pattern: ^[0-9][-a-zA-Z0-9]*$
+                      pattern: ^[0-9][-.a-zA-Z0-9]*$
                   required:
                     - source
                   description: Starts a new cluster from a backup, and never empty. It has no effect once the cluster has volumes.
