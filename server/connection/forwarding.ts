@@ -77,7 +77,7 @@ async function executeRun(services: Services, run: Run): Promise<RunResult> {
   const requests = requestsOf(services, run);
   const jobs: Job[] = run.atomic && requests.length > 0 ? [{ requests, watches: [] }] : requests;
   let executed = 0;
-  if (jobs.length > 1) runner.pipeline = { peek: () => requests.at(executed), advance: () => void executed++ };
+  if (jobs.length > 1) runner.pipeline = { peek: () => requests.at(executed), advance: () => executed++ };
   while (executed < jobs.length && !replies.full && runner.blocked === undefined) {
     if (!belongsHere(services, jobs[executed])) break;
     const started = runner.start(jobs[executed++], run.kind, false) ?? services.waitLists.giveWay();
