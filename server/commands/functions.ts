@@ -16,6 +16,7 @@ import {
   ownerOf,
   putLibrary,
 } from '../scripting/catalog.ts';
+import { beginEdition, currentLibraries } from '../scripting/edition.ts';
 import type { Engine } from '../scripting/engine.ts';
 import { sha1Hex } from '../scripting/redis-library.ts';
 import type { FunctionInfo } from '../scripting/registration.ts';
@@ -25,7 +26,7 @@ import { type DataCommand, defineCommands, replyHelp } from './command.ts';
 import { checkExpansion, replyPayload, toPayload } from './dump.ts';
 import { quotable, subcommandSyntaxError } from './errors.ts';
 import { matchesGlob } from './glob.ts';
-import { KILL, toInvocation, withReadOnlyForm } from './script-arguments.ts';
+import { firstKeyOf, KILL, toInvocation, withReadOnlyForm } from './script-arguments.ts';
 import type { ScriptDispatch } from './script-dispatch.ts';
 
 interface Library extends LibraryInfo {
@@ -33,7 +34,7 @@ interface Library extends LibraryInfo {
   readonly source: Buffer;
 }
 
-/** FCALL and FUNCTION. Like scripts, functions are looked up in this member's replica first. */
+/** FCALL and FUNCTION. */
 export function functionCommands(engine: Engine, dispatch: ScriptDispatch): DataCommand[] {
   const commands = defineCommands('scripting', [
     {
@@ -46,7 +47,7 @@ export function functionCommands(engine: Engine, dispatch: ScriptDispatch): Data
           name: 'load',
           arity: -3,
           flags: ['write', 'denyoom', 'noscript'],
-          reach: 'shared',
+          reach: 'all',
           summary: 'Stores a library on every member, and returns its name.',
           run: (keyspace, args, reply) => reply.bulk(load(engine, keyspace, args)),
         },
@@ -54,12 +55,13 @@ export function functionCommands(engine: Engine, dispatch: ScriptDispatch): Data
           name: 'delete',
           arity: 3,
           flags: ['write', 'noscript'],
-          reach: 'shared',
+          reach: 'all',
           summary: 'Deletes a library and its functions.',
           run({ scope }, args, reply) {
             if (!deleteLibrary(scope.sharedRecords(), args[2].toString('latin1'))) {
               throw new ReplyError('ERR Library not found');
             }
+            beginEdition(scope);
             reply.ok();
           },
         },
@@ -67,7 +69,7 @@ export function functionCommands(engine: Engine, dispatch: ScriptDispatch): Data
           name: 'flush',
           arity: -2,
           flags: ['write', 'noscript'],
-          reach: 'shared',
+          reach: 'all',
           summary: 'Deletes all libraries.',
           run({ scope }, args, reply) {
             if (args.length > 3) throw subcommandSyntaxError(args);
@@ -75,6 +77,7 @@ export function functionCommands(engine: Engine, dispatch: ScriptDispatch): Data
               throw new ReplyError('ERR FUNCTION FLUSH only supports SYNC|ASYNC option');
             }
             flushLibraries(scope.sharedRecords());
+            beginEdition(scope);
             reply.ok();
           },
         },
@@ -91,7 +94,7 @@ export function functionCommands(engine: Engine, dispatch: ScriptDispatch): Data
           name: 'restore',
           arity: -3,
           flags: ['write', 'denyoom', 'noscript'],
-          reach: 'shared',
+          reach: 'all',
           summary: 'Stores all the libraries of a payload, or none.',
           run(keyspace, args, reply) {
             restore(engine, keyspace, args);
@@ -126,8 +129,8 @@ export function functionCommands(engine: Engine, dispatch: ScriptDispatch): Data
     },
     ...withReadOnlyForm('fcall', 'Runs a Lua function atomically.', (keyspace, args, reply, readOnly) => {
       const key = args[1].toString('latin1').toLowerCase();
-      let records = keyspace.scope.peekSharedRecords();
-      const owner = ownerOf(records, key) ?? ownerOf((records = keyspace.scope.sharedRecords()), key);
+      const records = currentLibraries(keyspace.scope, firstKeyOf(args));
+      const owner = ownerOf(records, key);
       if (owner === undefined) throw new ReplyError('ERR Function not found');
       const invocation = toInvocation(args, reply, readOnly, 'ERR Bad number of keys provided');
       dispatch.run(keyspace, engine, (interpreter) => {
@@ -150,6 +153,7 @@ function load(engine: Engine, keyspace: Keyspace, args: readonly Buffer[]): stri
   const library = compile(engine, keyspace, name, source);
   checkNames(library, (key) => ownerOf(records, key)?.name);
   putLibrary(records, library, library.sha, source);
+  beginEdition(keyspace.scope);
   return name;
 }
 
@@ -189,6 +193,7 @@ function restore(engine: Engine, keyspace: Keyspace, args: readonly Buffer[]): v
   // A function may move from one library to another, so all the old ones go first.
   for (const name of libraries.keys()) deleteLibrary(records, name);
   for (const library of libraries.values()) putLibrary(records, library, library.sha, library.source);
+  beginEdition(keyspace.scope);
 }
 
 /** The libraries by their names. They do not clash with each other. */

@@ -18,6 +18,7 @@ import { ReplyWriter } from '../resp/reply-writer.ts';
 import { Abort, type Reply, ReplyError } from '../resp/reply.ts';
 import { ProtocolError, RequestParser } from '../resp/request-parser.ts';
 import { countLibraries, flushLibraries } from '../scripting/catalog.ts';
+import { beginEdition } from '../scripting/edition.ts';
 import { isWord, parseInteger, toCount, toIntegerIn, wordAmong } from './arguments.ts';
 import { CommandTable } from './command-table.ts';
 import { type DataCommand, defineCommands } from './command.ts';
@@ -77,6 +78,7 @@ function begin(keyspace: Keyspace, id: Buffer, mode: 'EMPTY' | 'FLUSH' | 'MERGE'
     admit(keyspace, 'function|flush', [EMPTY, EMPTY]);
     for (const records of shards) for (let db = 0; db < DATABASES; db++) flushDatabase(records, db);
     flushLibraries(scope.sharedRecords());
+    beginEdition(scope);
   } else if (previous !== undefined && previous.leaseEndMs >= nowMs) {
     const seconds = Math.ceil((previous.leaseEndMs - nowMs) / 1000);
     throw new ReplyError(`ERR another import is under way; if it was killed, it lapses in ${seconds} s`);

@@ -2,11 +2,12 @@ import { type Reply, ReplyError } from '../resp/reply.ts';
 import { FIRST_KEY, type Invocation } from '../scripting/interpreter.ts';
 import { toInteger } from './arguments.ts';
 import type { Definition, RunData } from './command.ts';
-import { countedKeys } from './key-positions.ts';
+import { countedKeys, keyPositions } from './key-positions.ts';
 
 /* What the commands of scripts and those of functions share. */
 
 const FLAGS = ['noscript', 'stale', 'skip_monitor', 'no_mandatory_keys'] as const;
+const KEYS = countedKeys(FIRST_KEY - 1);
 
 export type RunScript = (...parameters: [...Parameters<RunData>, readOnly: boolean]) => void;
 
@@ -14,7 +15,7 @@ export type RunScript = (...parameters: [...Parameters<RunData>, readOnly: boole
 export function withReadOnlyForm(name: string, summary: string, run: RunScript): Definition<RunData>[] {
   const shared = {
     arity: -3,
-    keys: countedKeys(FIRST_KEY - 1),
+    keys: KEYS,
     differs: 'A script past its time or memory limit is stopped and undone.',
   };
   return [
@@ -27,6 +28,11 @@ export function withReadOnlyForm(name: string, summary: string, run: RunScript):
       run: (keyspace, args, reply) => run(keyspace, args, reply, true),
     },
   ];
+}
+
+/** Undefined too if the count of keys is wrong. */
+export function firstKeyOf(args: readonly Buffer[]): Buffer | undefined {
+  return keyPositions(KEYS, args).length > 0 ? args[FIRST_KEY] : undefined;
 }
 
 export function toInvocation(args: readonly Buffer[], reply: Reply, readOnly: boolean, badCount?: string): Invocation {

@@ -85,7 +85,7 @@ describe('stored scripts', () => {
     const claim = vi.spyOn(db, 'sharedRecords');
     db.call('EVAL', 'return 1', 0);
     db.call('EVALSHA', shaOf('return 1'), 0);
-    db.call('FCALL', 'f', 0);
+    db.call('FCALL', 'f', 1, 'key');
     expect(claim).not.toHaveBeenCalled();
   });
 
