@@ -6,7 +6,7 @@ import type { ServerOptions } from '../connection/services.ts';
 import { lockDirectory } from '../host/directory-lock.ts';
 import { errorCode } from '../host/disk.ts';
 import type { Host } from '../host/host.ts';
-import { availableMemoryBytes } from '../host/memory.ts';
+import { availableMemoryBytes, spaceOutCollections } from '../host/memory.ts';
 import { formatAddress } from '../host/network.ts';
 import { isWildcard, usableBind, whyNotListenable } from './bind-address.ts';
 import { serveHttp, type HttpSources } from './http-endpoints.ts';
@@ -37,6 +37,7 @@ const LISTEN_OBSTACLES: Partial<Record<string, string>> = {
 export async function runServer(resolved: ResolvedSettings): Promise<void> {
   const passwords = new BuiltInPasswords(resolved.settings);
   const options = { ...(await serverOptions(resolved)), passwords };
+  spaceOutCollections(options.maxMemoryBytes);
   const host = systemHost(await openLog(resolved.settings.logLevel));
   let server: Server | undefined = undefined;
   process.on('uncaughtException', (error) => host.halt(error));
