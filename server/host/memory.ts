@@ -49,6 +49,11 @@ export function spaceOutCollections(limitBytes: number): void {
   if (limitBytes >= AMPLE_BYTES) setFlagsFromString('--heap-growing-percent=300');
 }
 
+/** Keeps the space for new objects at its present size, where a long run would add some 30 MiB. */
+export function freezeYoungGeneration(): void {
+  setFlagsFromString('--semi-space-growth-factor=1');
+}
+
 /** The limit of the process's cgroup, of version 1 or 2, or else the machine's memory. */
 export function availableMemoryBytes(): number {
   return Math.min(process.constrainedMemory() || Infinity, totalmem());

@@ -1,3 +1,5 @@
+import { MIB } from '../../host/limits.ts';
+import { freezeYoungGeneration, systemMemory } from '../../host/memory.ts';
 import { Input } from '../../rdb/input.ts';
 import { readFile } from '../../rdb/read-file.ts';
 import { encodeReply, writeRequest } from '../../resp/reply-writer.ts';
@@ -6,6 +8,8 @@ import { Batches } from './batches.ts';
 import type { Target } from './target.ts';
 
 const SHOW_EVERY_MS = 100;
+/** Left to itself, the runtime lets more dead buffers pile up the longer an import runs. */
+const COLLECT_EVERY_BYTES = 16 * MIB;
 
 /** RDB data on its way from a file or a socket. */
 export interface SnapshotSource {
@@ -34,6 +38,7 @@ export async function loadSnapshot(
   target: Target | undefined,
   progress: Progress,
 ): Promise<Contents> {
+  freezeYoungGeneration();
   const input = new Input();
   const batches = target && new Batches(target);
   const contents = { keys: 0, emptyKeys: 0, libraries: 0, scripts: 0, streamDb: 0 };
@@ -43,9 +48,14 @@ export async function loadSnapshot(
       encodeReply(2, (writer) => writeRequest(writer, words)),
     );
   let shownAtMs = -Infinity;
+  let collectedAt = 0;
   let lastKind: string | undefined;
   for (const item of readFile(input)) {
     if (item === undefined) {
+      if (input.offset - collectedAt >= COLLECT_EVERY_BYTES) {
+        collectedAt = input.offset;
+        systemMemory.collectGarbage();
+      }
       input.feed(await source.next());
       if (performance.now() - shownAtMs < SHOW_EVERY_MS) continue;
       shownAtMs = performance.now();
