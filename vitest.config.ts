@@ -4,7 +4,7 @@ export default defineConfig({
   test: {
     projects: [
       {
-        // Needs nothing but Node.
+        // Needs nothing but Node and tar.
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
