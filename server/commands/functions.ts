@@ -16,7 +16,7 @@ import {
   ownerOf,
   putLibrary,
 } from '../scripting/catalog.ts';
-import { beginEdition, currentLibraries } from '../scripting/edition.ts';
+import { beginEdition, currentCatalog } from '../scripting/edition.ts';
 import type { Engine } from '../scripting/engine.ts';
 import { sha1Hex } from '../scripting/redis-library.ts';
 import type { FunctionInfo } from '../scripting/registration.ts';
@@ -129,7 +129,7 @@ export function functionCommands(engine: Engine, dispatch: ScriptDispatch): Data
     },
     ...withReadOnlyForm('fcall', 'Runs a Lua function atomically.', (keyspace, args, reply, readOnly) => {
       const key = args[1].toString('latin1').toLowerCase();
-      const records = currentLibraries(keyspace.scope, firstKeyOf(args));
+      const records = currentCatalog(keyspace.scope, firstKeyOf(args));
       const owner = ownerOf(records, key);
       if (owner === undefined) throw new ReplyError('ERR Function not found');
       const invocation = toInvocation(args, reply, readOnly, 'ERR Bad number of keys provided');

@@ -1,10 +1,11 @@
 import { ReplyError } from '../resp/reply.ts';
 import { flushScripts, hasScript, pinScript, rememberScript, scriptSource, SHA_LENGTH } from '../scripting/catalog.ts';
+import { beginEdition, currentCatalog } from '../scripting/edition.ts';
 import type { Engine } from '../scripting/engine.ts';
 import { sha1Hex } from '../scripting/redis-library.ts';
 import { isWord, wordAmong } from './arguments.ts';
 import { type DataCommand, defineCommands, replyHelp } from './command.ts';
-import { KILL, toInvocation, withReadOnlyForm } from './script-arguments.ts';
+import { firstKeyOf, KILL, toInvocation, withReadOnlyForm } from './script-arguments.ts';
 import type { ScriptDispatch } from './script-dispatch.ts';
 
 const NO_SCRIPT = 'NOSCRIPT No matching script. Please use EVAL.';
@@ -56,13 +57,14 @@ export function scriptCommands(engine: Engine, dispatch: ScriptDispatch): DataCo
           name: 'flush',
           arity: -2,
           flags: ['noscript'],
-          reach: 'shared',
+          reach: 'all',
           summary: 'Forgets all scripts.',
           run({ scope }, args, reply) {
             if (args.length > 3 || (args.length === 3 && wordAmong(args[2], ['SYNC', 'ASYNC']) === undefined)) {
               throw new ReplyError('ERR SCRIPT FLUSH only support SYNC|ASYNC option');
             }
             flushScripts(scope.sharedRecords());
+            beginEdition(scope);
             reply.ok();
           },
         },
@@ -109,7 +111,7 @@ export function scriptCommands(engine: Engine, dispatch: ScriptDispatch): DataCo
         if (args[1].length !== SHA_LENGTH) throw new ReplyError(NO_SCRIPT);
         const invocation = toInvocation(args, reply, readOnly);
         const sha = toSha(args[1]);
-        let records = keyspace.scope.peekSharedRecords();
+        let records = currentCatalog(keyspace.scope, firstKeyOf(args));
         if (!hasScript(records, sha)) {
           records = keyspace.scope.sharedRecords();
           if (!hasScript(records, sha)) throw new ReplyError(NO_SCRIPT);

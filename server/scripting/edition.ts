@@ -1,29 +1,26 @@
 /**
- * Lets a call trust this member's replica of the libraries without asking shard 0's leader. A change to them also puts
- * a new random number, the edition, into every shard. The call is ordered with the shard of its key in any case, so a
- * replica that shows the same edition as that shard is current.
+ * Lets a call trust this member's replica of the scripts and libraries without asking shard 0's leader. Whatever removes
+ * or replaces any of them also puts a new random number, the edition, into every shard. The call is ordered with the
+ * shard of its key in any case, so a replica that shows the same edition as that shard holds nothing outdated.
  */
 import { ABSENT, NEVER, type Records, VALUE_KIND } from '../bitcask/records.ts';
 import type { Scope } from '../cluster/scope.ts';
 import { SCRIPTS_SPACE } from '../keyspace/layout.ts';
-import { countLibraries } from './catalog.ts';
 
 const EDITION = Buffer.from('e');
 const EDITION_BYTES = 6;
 
-/** To be called by whatever has changed the libraries. */
+/** To be called by whatever has changed the libraries or flushed the scripts. */
 export function beginEdition(scope: Scope): void {
   const edition = Buffer.alloc(EDITION_BYTES);
   edition.writeUIntBE(Math.floor(scope.random() * 2 ** (8 * EDITION_BYTES)), 0, EDITION_BYTES);
-  const isEmpty = countLibraries(scope.sharedRecords()).libraries === 0;
   for (let shard = 0; shard < scope.shardCount; shard++) {
-    if (isEmpty) scope.recordsAt(shard).delete(SCRIPTS_SPACE, EDITION);
-    else scope.recordsAt(shard).put(SCRIPTS_SPACE, EDITION, VALUE_KIND, edition, NEVER);
+    scope.recordsAt(shard).put(SCRIPTS_SPACE, EDITION, VALUE_KIND, edition, NEVER);
   }
 }
 
-/** The records with the libraries, for a call whose first key is `key`. */
-export function currentLibraries(scope: Scope, key: Buffer | undefined): Records {
+/** The records with the scripts and libraries, for a call whose first key is `key`. */
+export function currentCatalog(scope: Scope, key: Buffer | undefined): Records {
   const replica = scope.peekSharedRecords();
   const isCurrent = key !== undefined && editionOf(scope.recordsFor(key)) === editionOf(replica);
   return isCurrent ? replica : scope.sharedRecords();

@@ -84,7 +84,7 @@ describe('stored scripts', () => {
     db.call('FUNCTION', 'LOAD', library('l', { f: 1 }));
     const claim = vi.spyOn(db, 'sharedRecords');
     db.call('EVAL', 'return 1', 0);
-    db.call('EVALSHA', shaOf('return 1'), 0);
+    db.call('EVALSHA', shaOf('return 1'), 1, 'key');
     db.call('FCALL', 'f', 1, 'key');
     expect(claim).not.toHaveBeenCalled();
   });
@@ -111,7 +111,7 @@ describe('stored scripts', () => {
     }
     expect(db.call('SCRIPT', 'EXISTS', ...sources.slice(0, 5).map(shaOf))).toEqual([0, 1, 0, 1, 1]);
     db.call('SCRIPT', 'FLUSH');
-    expect(db.recordCount()).toBe(0);
+    expect(db.recordCount()).toBe(db.stores.length);
     expect(() => db.call('EVALSHA', shaOf(sources[1]), 0)).toThrow(/^NOSCRIPT/);
   });
 
@@ -145,9 +145,9 @@ describe('a library', () => {
     }
   });
 
-  test('leaves no record when it is deleted', () => {
+  test('leaves only the edition of each shard when it is deleted', () => {
     db.call('FUNCTION', 'DELETE', 'l');
-    expect(db.recordCount()).toBe(0);
+    expect(db.recordCount()).toBe(db.stores.length);
   });
 });
 
