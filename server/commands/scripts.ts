@@ -101,7 +101,7 @@ export function scriptCommands(engine: Engine, dispatch: ScriptDispatch): DataCo
         const sha = sha1Hex(args[1]);
         dispatch.run(keyspace, engine, (interpreter) => {
           if (!interpreter.hasScript(sha)) interpreter.addScript(sha, args[1]);
-          if (!scope.stale && !hasScript(scope.peekSharedRecords(), sha)) {
+          if (!scope.stale && !hasScript(currentCatalog(scope, firstKeyOf(args)), sha)) {
             rememberScript(scope.sharedRecords(), sha, args[1]);
           }
           interpreter.runScript(sha, invocation);

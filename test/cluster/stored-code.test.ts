@@ -45,3 +45,11 @@ test.each([
     expect(await called).toMatch(after);
   }),
 );
+
+test.each([[0], [1, 'key']])('EVAL stores its script again right behind a flush, with %d keys', (...keys) =>
+  scenario(async (world, a) => {
+    const run = ['EVAL', 'return 1', ...keys];
+    const exists = ['SCRIPT', 'EXISTS', sha1Hex(Buffer.from('return 1'))];
+    expect(await world.call(a.name, run, ['SCRIPT', 'FLUSH'], run, exists)).toEqual([1]);
+  }),
+);

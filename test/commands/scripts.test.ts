@@ -83,7 +83,7 @@ describe('stored scripts', () => {
     db.call('EVAL', 'return 1', 0);
     db.call('FUNCTION', 'LOAD', library('l', { f: 1 }));
     const claim = vi.spyOn(db, 'sharedRecords');
-    db.call('EVAL', 'return 1', 0);
+    db.call('EVAL', 'return 1', 1, 'key');
     db.call('EVALSHA', shaOf('return 1'), 1, 'key');
     db.call('FCALL', 'f', 1, 'key');
     expect(claim).not.toHaveBeenCalled();
