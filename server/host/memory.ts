@@ -1,9 +1,9 @@
 import { totalmem } from 'node:os';
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { MIB } from './limits.ts';
+import { GIB } from './limits.ts';
 
-const AMPLE_BYTES = 2048 * MIB;
+const AMPLE_BYTES = 2 * GIB;
 
 /** The first two include garbage that has not been collected. */
 export interface MemoryUsage {
@@ -42,8 +42,8 @@ export const systemMemory: Memory = {
 };
 
 /**
- * The heap is small and buffers count towards its limit, so by default writes cause several full collections a second.
- * With memory to spare, letting it grow fourfold between them halves the p99 of writes.
+ * The heap is small and buffers count towards its limit, so by default writes cause frequent full collections.
+ * With memory to spare, letting it grow fourfold between them about halves the p99 of 1 KiB writes.
  */
 export function spaceOutCollections(limitBytes: number): void {
   if (limitBytes >= AMPLE_BYTES) setFlagsFromString('--heap-growing-percent=300');

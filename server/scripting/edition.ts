@@ -1,7 +1,7 @@
 /**
- * Lets a call trust this member's replica of the scripts and libraries without asking shard 0's leader. Whatever removes
- * or replaces any of them also puts a new random number, the edition, into every shard. The call is ordered with the
- * shard of its key in any case, so a replica that shows the same edition as that shard holds nothing outdated.
+ * Lets a call trust this member's replica of the scripts and libraries without asking shard 0's leader. A flush of the
+ * scripts or a change to the libraries also puts a new random number, the edition, into every shard. The call is ordered
+ * with the shard of its key in any case, so a replica that shows the same edition as that shard has seen all of those.
  */
 import { ABSENT, NEVER, type Records, VALUE_KIND } from '../bitcask/records.ts';
 import type { Scope } from '../cluster/scope.ts';

@@ -15,16 +15,18 @@ test.each([
     load: ['FUNCTION', 'LOAD', library(1)],
     call: ['FCALL', 'f'],
     change: ['FUNCTION', 'LOAD', 'REPLACE', library(2)],
-    after: /^2$/,
+    changed: 'app',
+    after: 2,
   },
   {
     what: 'a script that has been flushed',
     load: ['SCRIPT', 'LOAD', SCRIPT],
     call: ['EVALSHA', sha1Hex(Buffer.from(SCRIPT))],
     change: ['SCRIPT', 'FLUSH'],
-    after: /NOSCRIPT/,
+    changed: 'OK',
+    after: 'NOSCRIPT No matching script. Please use EVAL.',
   },
-])('a member whose replica of shard 0 lags does not run $what', ({ load, call, change, after }) =>
+])('a member whose replica of shard 0 lags does not run $what', ({ load, call, change, changed, after }) =>
   scenario(async (world, a, b) => {
     const { routing, set, executor } = b.member!;
     const key = ['x', 'y', 'z', 'a', 'b'].find((each) => routing.shardOf(Buffer.from(each)) === 1)!;
@@ -38,11 +40,11 @@ test.each([
     const step = set.step.bind(set);
     set.step = (shard, from, message) =>
       shard === 0 && message.kind === 'append' ? undefined : step(shard, from, message);
-    await world.ask(a, ...change);
-    const called = world.ask(b, ...call, 1, key).then(String, String);
+    expect(await world.ask(a, ...change)).toBe(changed);
+    const called = world.ask(b, ...call, 1, key);
     await world.wait(200);
     set.step = step;
-    expect(await called).toMatch(after);
+    expect(await called).toBe(after);
   }),
 );
 
